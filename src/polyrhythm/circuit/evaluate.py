@@ -1,0 +1,102 @@
+"""Evaluate SymPy expressions on NumPy or JAX arrays by walking the tree, each shared part once."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from functools import reduce
+from operator import add, mul
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from polyrhythm.circuit.functions import Exp, Floor, Logistic, Where
+from polyrhythm.circuit.model import System
+
+_UFUNCS = {
+    **{getattr(sp, name): name for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh", "log", "sign")},
+    **{getattr(sp, f"a{name}"): f"arc{name}" for name in ("sin", "cos", "tan", "tan2")},
+    sp.Abs: "abs",
+    sp.exp: "exp",
+    Exp: "exp",
+    Floor: "floor",
+}
+MAX_SHARED_POWER = 16
+
+
+def evaluate(
+    expressions: Sequence[sp.Expr], values: Mapping[sp.Symbol, Any], xp: Any = np, fast: bool = False
+) -> list[Any]:
+    """The expressions' values, computed with the array module `xp`. A constant stays a Python float.
+
+    `fast` shares one exponential between logistics whose arguments are whole multiples of each other.
+    It may overflow on the way to a right value, so it must not be differentiated.
+    """
+    known: dict[sp.Expr, Any] = dict(values)
+    shared = _shared_exponentials(expressions) if fast else {}
+
+    def value(node: sp.Expr) -> Any:
+        if node not in known:
+            known[node] = compute(node)
+        return known[node]
+
+    def compute(node: sp.Expr) -> Any:
+        if node.is_Atom:
+            return float(node)
+        if isinstance(node, Logistic):
+            if fast:
+                base, multiple = shared[node.args[0]]
+                return 1 / (1 + value(Exp(-base)) ** multiple)
+            return _special(xp).expit(value(node.args[0]))
+        if node.is_Pow:
+            return value(node.base) ** (int(node.exp) if node.exp.is_Integer else value(node.exp))
+        arguments = [value(argument) for argument in node.args]
+        if node.is_Add or node.is_Mul:
+            return reduce(add if node.is_Add else mul, arguments)
+        if isinstance(node, Where):
+            return xp.where(arguments[0] >= 0, arguments[1], arguments[2])
+        if isinstance(node, sp.erf):
+            return _special(xp).erf(*arguments)
+        return getattr(xp, _UFUNCS[node.func])(*arguments)
+
+    return [value(sp.sympify(expression, strict=True)) for expression in expressions]
+
+
+def rates(system: System, y: Iterable[Any], p: Iterable[Any], xp: Any = np, fast: bool = False) -> list[Any]:
+    """The time derivative of each variable. `y` and `p` hold one array per variable and parameter."""
+    values = dict(zip((*system.y, *system.p), (*y, *p), strict=True))
+    return evaluate(system.rates, values, xp, fast)
+
+
+def velocity(system: System, state: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """The rates as one NumPy array, with variables and parameters along the last axes."""
+    values = rates(system, np.moveaxis(state, -1, 0), np.moveaxis(points, -1, 0))
+    return np.stack(np.broadcast_arrays(state[..., 0], *values)[1:], axis=-1)
+
+
+def _special(xp: Any) -> Any:
+    if xp is np:
+        import scipy.special
+
+        return scipy.special
+    import jax.scipy.special
+
+    return jax.scipy.special
+
+
+def _shared_exponentials(expressions: Sequence[sp.Expr]) -> dict[sp.Expr, tuple[sp.Expr, int]]:
+    """For the argument u of each logistic, a base b and a whole k with u = k b."""
+    arguments = {node.args[0] for expression in expressions for node in expression.atoms(Logistic)}
+    terms = {u: dict(u.as_coefficients_dict()) for u in arguments}
+    shared: dict[sp.Expr, tuple[sp.Expr, int]] = {}
+    bases: list[sp.Expr] = []
+    for u in sorted(arguments, key=lambda u: (float(sum(map(abs, terms[u].values()))), str(u))):
+        for base in bases:
+            if terms[u].keys() == terms[base].keys():
+                ratios = [float(terms[u][term] / terms[base][term]) for term in terms[u]]
+                k = round(ratios[0])
+                if 1 <= k <= MAX_SHARED_POWER and np.allclose(ratios, k, rtol=1e-12, atol=0):
+                    shared[u] = (base, k)
+                    break
+        else:
+            bases.append(u)
+            shared[u] = (u, 1)
+    return shared

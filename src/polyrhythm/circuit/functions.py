@@ -1,0 +1,59 @@
+"""The SymPy functions that a circuit's equations add to SymPy's own."""
+
+import sympy as sp
+
+
+class Exp(sp.Function):
+    """exp(u). SymPy's own splits exp(a + b) into factors that overflow one by one."""
+
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
+        return self
+
+    def _eval_is_extended_real(self) -> bool:
+        return True
+
+
+class Logistic(sp.Function):
+    """1 / (1 + exp(-u)), kept whole so that its derivative stays finite for steep synapses."""
+
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
+        return self * (1 - self)
+
+    def _eval_is_extended_real(self) -> bool:
+        return True
+
+
+class Where(sp.Function):
+    """Where(u, a, b) is a if u >= 0, else b. Steps, comparisons, abs, min and max are built from it."""
+
+    @classmethod
+    def eval(cls, test: sp.Expr, yes: sp.Expr, no: sp.Expr) -> sp.Expr | None:
+        if test.is_Number and test.is_finite:
+            return yes if test >= 0 else no
+        return yes if yes == no else None
+
+    def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
+        test, yes, no = self.args
+        return Where(test, yes.diff(symbol), no.diff(symbol))
+
+    def _eval_is_extended_real(self) -> bool:
+        return True
+
+
+class Floor(sp.Function):
+    """The largest whole number not above u."""
+
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
+        return sp.S.Zero
+
+    def _eval_is_extended_real(self) -> bool:
+        return True
+
+
+def power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
+    """base ** exponent, with 1 / (1 + exp(u)) recognised as a logistic."""
+    if exponent.is_Integer and exponent < 0:
+        one, rest = base.as_coeff_Add()
+        if one == 1 and isinstance(rest, Exp):
+            return Logistic(-rest.args[0]) ** -exponent
+    return base**exponent

@@ -1,0 +1,78 @@
+"""A circuit in memory. A user's names are labels only: the expressions use y0, y1, ... and p0, p1, ..."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import sympy as sp
+
+
+def state_symbols(count: int, prefix: str = "y") -> tuple[sp.Symbol, ...]:
+    return tuple(sp.Symbol(f"{prefix}{index}", real=True) for index in range(count))
+
+
+def parameter_symbols(count: int) -> tuple[sp.Symbol, ...]:
+    return state_symbols(count, "p")
+
+
+class Onset(NamedTuple):
+    """A cell's cycle begins when the state variable with this index rises through the threshold."""
+
+    variable: int
+    threshold: float
+
+
+@dataclass(frozen=True)
+class System:
+    """An autonomous ODE y' = rates(y, p), with one onset per cell."""
+
+    variables: tuple[str, ...]
+    parameters: tuple[str, ...]
+    rates: tuple[sp.Expr, ...]
+    start: tuple[float, ...]
+    onsets: tuple[Onset, ...]
+    angles: tuple[int, ...] = ()  # indices of the variables that count modulo 2 pi
+
+    @property
+    def y(self) -> tuple[sp.Symbol, ...]:
+        return state_symbols(len(self.variables))
+
+    @property
+    def p(self) -> tuple[sp.Symbol, ...]:
+        return parameter_symbols(len(self.parameters))
+
+
+class Connection(NamedTuple):
+    """The current into one cell from another: weight(p) * current(y of receiver, pre of sender, p)."""
+
+    receiver: int
+    sender: int
+    weight: sp.Expr
+    current: sp.Expr
+
+
+INPUT = sp.Symbol("input", real=True)
+
+
+@dataclass(frozen=True)
+class Circuit:
+    """A network and, where its file gives them, the parts that it is made of.
+
+    With parts, the network's state is the cells' states one after another. An XPPAUT file gives none.
+    """
+
+    name: str
+    source: str  # the text of the file
+    defaults: dict[str, float]
+    network: System
+    cells: tuple[System, ...] = ()  # each cell alone, without input
+    driven: tuple[sp.Expr, ...] = ()  # the rates of cell 1 as functions of INPUT
+    connections: tuple[Connection, ...] = ()
+
+    @property
+    def size(self) -> int:
+        return len(self.network.onsets)
+
+    @property
+    def pre(self) -> tuple[sp.Symbol, ...]:
+        """The sender's state in a connection's current."""
+        return state_symbols(len(self.cells[0].variables), "pre")

@@ -1,0 +1,248 @@
+"""Arithmetic text to SymPy, by recursive descent over a whitelist. Nothing is ever executed."""
+
+import math
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import sympy as sp
+
+from polyrhythm.circuit.functions import Exp, Floor, Logistic, Where, power
+from polyrhythm.schema import unknown
+from polyrhythm.textfiles import decimal_comma_advice
+
+MAX_NESTING = 40
+MAX_TOKENS = 5_000  # per expression, with helper functions written out
+
+NAME = r"[A-Za-z_][A-Za-z0-9_]*"
+_NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
+_TOKEN = re.compile(rf"{_NUMBER}|{NAME}|\*\*|[<>=!]=|\S")
+
+
+class ExpressionError(ValueError):
+    """The cause alone; the reader of the file adds the place."""
+
+
+class Builtin(NamedTuple):
+    arity: int
+    build: Callable[..., sp.Expr]
+
+
+class Helper(NamedTuple):
+    """A user's function, or with no arguments a named quantity. It is parsed where it is used."""
+
+    arguments: tuple[str, ...]
+    body: str
+
+
+def _is_zero(u: sp.Expr, yes: sp.Expr | int, no: sp.Expr | int) -> sp.Expr:
+    return Where(u, Where(-u, yes, no), no)
+
+
+_SMOOTH = ("sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "log", "erf")
+BUILTINS: dict[str, Builtin] = {
+    **{name: Builtin(1, getattr(sp, name)) for name in _SMOOTH},
+    "exp": Builtin(1, Exp),
+    "sigmoid": Builtin(1, Logistic),
+    "ln": Builtin(1, sp.log),
+    "log10": Builtin(1, lambda u: sp.log(u) / math.log(10)),
+    "sqrt": Builtin(1, lambda u: u ** sp.Float(0.5)),
+    "atan2": Builtin(2, sp.atan2),
+    "abs": Builtin(1, lambda u: Where(u, u, -u)),
+    "sign": Builtin(1, lambda u: Where(u, Where(-u, 0, 1), -1)),
+    "heav": Builtin(1, lambda u: Where(u, 1, 0)),
+    "min": Builtin(2, lambda a, b: Where(a - b, b, a)),
+    "max": Builtin(2, lambda a, b: Where(a - b, a, b)),
+    "floor": Builtin(1, Floor),
+    "mod": Builtin(2, lambda a, b: a - b * Floor(a / b)),
+    "where": Builtin(3, lambda test, yes, no: _is_zero(test, no, yes)),
+}
+_COMPARISONS: dict[str, Callable[[sp.Expr], sp.Expr]] = {
+    ">=": lambda difference: Where(difference, 1, 0),
+    "<=": lambda difference: Where(-difference, 1, 0),
+    "<": lambda difference: Where(difference, 0, 1),
+    ">": lambda difference: Where(-difference, 0, 1),
+    "==": lambda difference: _is_zero(difference, 1, 0),
+    "!=": lambda difference: _is_zero(difference, 0, 1),
+}
+
+
+@dataclass(frozen=True)
+class Scope:
+    """What the names in an expression mean. A user's names hide the built-in ones."""
+
+    values: Mapping[str, sp.Expr]
+    helpers: Mapping[str, Helper] = field(default_factory=dict)
+    builtins: Mapping[str, Builtin] = field(default_factory=lambda: BUILTINS)
+
+
+def number(value: float) -> sp.Expr:
+    """Small whole numbers stay exact, so that V^3 is a product and 1 + exp(u) is recognised."""
+    if not math.isfinite(value):
+        raise ExpressionError("a constant here is infinite or not a number.")
+    return sp.Integer(int(value)) if value == int(value) and abs(value) <= 1000 else sp.Float(value, 17)
+
+
+def parse(text: str, scope: Scope) -> sp.Expr:
+    """The expression in `text`. `^` and `**` both raise to a power, and bind tighter than a sign."""
+    return Parser(text, scope).whole()
+
+
+class Parser:
+    def __init__(
+        self,
+        text: str,
+        scope: Scope,
+        arguments: Mapping[str, tuple[sp.Expr, int]] | None = None,
+        caller: "Parser | None" = None,
+    ) -> None:
+        self.tokens: list[str] = _TOKEN.findall(text)
+        self.position = 0
+        self.scope = scope
+        self.arguments = arguments or {}  # name: its value and the tokens it took
+        self.root: Parser = caller.root if caller else self
+        self.depth: int = caller.depth if caller else 0
+        self.spent = 0
+        self.spend(len(self.tokens))
+
+    def spend(self, tokens: int) -> None:
+        self.root.spent += tokens
+        if self.root.spent > MAX_TOKENS:
+            raise ExpressionError(f"the expression, written out, passes the limit of {MAX_TOKENS} symbols.")
+
+    def peek(self) -> str:
+        return self.tokens[self.position] if self.position < len(self.tokens) else ""
+
+    def take(self) -> str:
+        token = self.peek()
+        self.position += 1
+        return token
+
+    def expect(self, wanted: str) -> None:
+        if self.peek() != wanted:
+            around = "".join(self.tokens[self.position - 1 : self.position + 2])
+            if self.peek() == "," and re.fullmatch(r"[0-9]+,[0-9]\S*", around):
+                raise ExpressionError(decimal_comma_advice(around))
+            found = f'"{self.peek()}"' if self.peek() else "the end"
+            raise ExpressionError(f"expected {repr(wanted) if wanted else 'an operator'}, found {found}.")
+        self.take()
+
+    def whole(self) -> sp.Expr:
+        value = self.expression()
+        self.expect("")
+        return value
+
+    def expression(self) -> sp.Expr:
+        value = self.sum()
+        if self.peek() in _COMPARISONS:
+            return _COMPARISONS[self.take()](value - self.sum())
+        return value
+
+    def sum(self) -> sp.Expr:
+        terms = [self.product()]
+        while self.peek() in ("+", "-"):
+            terms.append(self.product() if self.take() == "+" else -self.product())
+        return folded(sp.Add(*terms))
+
+    def product(self) -> sp.Expr:
+        factors = [self.signed()]
+        while self.peek() in ("*", "/"):
+            factors.append(self.signed() if self.take() == "*" else raised(self.signed(), sp.S.NegativeOne))
+        return folded(sp.Mul(*factors))
+
+    def signed(self) -> sp.Expr:
+        self.depth += 1
+        if self.depth > MAX_NESTING:
+            raise ExpressionError(
+                f"the expression is nested deeper than the limit of {MAX_NESTING}, or a function uses itself."
+            )
+        if self.peek() in ("+", "-"):
+            value = self.signed() if self.take() == "+" else -self.signed()
+        else:
+            value = self.powers()
+        self.depth -= 1
+        return value
+
+    def powers(self) -> sp.Expr:
+        value = self.atom()
+        if self.peek() in ("^", "**"):
+            self.take()
+            return raised(value, self.signed())
+        return value
+
+    def atom(self) -> sp.Expr:
+        token = self.take()
+        if token == "(":
+            value = self.expression()
+            self.expect(")")
+            return value
+        if re.fullmatch(_NUMBER, token):
+            return number(float(token))
+        if not re.fullmatch(NAME, token):
+            raise ExpressionError(
+                f"expected a number or a name, found {repr(token) if token else 'the end'}."
+            )
+        return self.call(token) if self.peek() == "(" else self.value_of(token)
+
+    def value_of(self, name: str) -> sp.Expr:
+        if name in self.arguments:
+            value, tokens = self.arguments[name]
+            self.spend(tokens)
+            return value
+        if name in self.scope.values:
+            return self.scope.values[name]
+        if name in self.scope.helpers:
+            return self.apply(name, [])
+        if name == "pi":
+            return number(math.pi)
+        raise ExpressionError(unknown("name", name, list(self.scope.values)[:40]))
+
+    def call(self, name: str) -> sp.Expr:
+        if name not in self.scope.helpers and name not in self.scope.builtins:
+            raise ExpressionError(unknown("function", name, [*self.scope.helpers, *self.scope.builtins]))
+        arguments = []
+        while self.take():
+            before = self.position + self.root.spent
+            value = self.expression()
+            arguments.append((value, self.position + self.root.spent - before))
+            if self.peek() != ",":
+                break
+        self.expect(")")
+        return self.apply(name, arguments)
+
+    def apply(self, name: str, arguments: list[tuple[sp.Expr, int]]) -> sp.Expr:
+        helper = self.scope.helpers.get(name)
+        arity = len(helper.arguments) if helper else self.scope.builtins[name].arity
+        if len(arguments) != arity:
+            raise ExpressionError(f"{name} takes {arity} argument(s), and is given {len(arguments)}.")
+        if helper:
+            bound = dict(zip(helper.arguments, arguments, strict=True))
+            return type(self)(helper.body, self.scope, bound, self).whole()
+        return folded(self.scope.builtins[name].build(*(value for value, _ in arguments)))
+
+
+def raised(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
+    if base.is_Number and exponent.is_Number:
+        # Python's floats overflow at once where SymPy would work on 9^9^9^9 for ever.
+        try:
+            return number(math.pow(float(base), float(exponent)))
+        except (OverflowError, ValueError):
+            raise ExpressionError("a constant here overflows, divides by zero or is not real.") from None
+    if exponent.is_Number and abs(exponent) > 100:
+        raise ExpressionError("a power here is above the limit of 100.")
+    return folded(power(base, exponent))
+
+
+def folded(value: sp.Expr) -> sp.Expr:
+    """A constant as one real number; anything else as it is, once its coefficient is in range."""
+    if value.free_symbols:
+        number(float(value.as_coeff_Mul()[0]))
+        if value.has(sp.zoo, sp.nan, sp.I):
+            raise ExpressionError("a constant here divides by zero or is not real.")
+        return value
+    plain = value.replace(Exp, sp.exp).replace(Floor, sp.floor)
+    try:
+        return number(float(plain.replace(Logistic, lambda u: 1 / (1 + sp.exp(-u)))))
+    except (TypeError, OverflowError):
+        raise ExpressionError("a constant here overflows, divides by zero or is not real.") from None

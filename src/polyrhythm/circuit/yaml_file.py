@@ -1,0 +1,212 @@
+"""Circuit files in YAML: one kind of cell, its synapses, and the wiring."""
+
+import re
+from collections import defaultdict
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated, Any, NoReturn
+
+import sympy as sp
+from pydantic import BeforeValidator, Field
+
+from polyrhythm.circuit.model import (
+    INPUT,
+    Circuit,
+    Connection,
+    Onset,
+    System,
+    parameter_symbols,
+    state_symbols,
+)
+from polyrhythm.circuit.parse import NAME, ExpressionError, Helper, Scope, parse
+from polyrhythm.errors import InputError
+from polyrhythm.schema import Number, Strict, Whole, unknown, validated
+from polyrhythm.textfiles import read_text, read_yaml
+
+MAX_CELLS = 32
+MAX_VARIABLES = 512
+
+Formula = Annotated[str, BeforeValidator(lambda value: str(value) if type(value) in (int, float) else value)]
+
+
+class OnsetBlock(Strict):
+    variable: str
+    threshold: Number = 0.0
+
+
+class CellBlock(Strict):
+    equations: dict[str, Formula] = Field(min_length=1)
+    start: dict[str, Number] = {}
+    onset: OnsetBlock
+    angles: list[str] = []
+
+
+class SynapseBlock(Strict):
+    current: Formula
+    weights: list[list[Formula]] | None = None
+    equations: dict[str, Formula] = {}
+    start: dict[str, Number] = {}
+
+
+class CircuitFile(Strict):
+    size: Whole = Field(ge=2, le=MAX_CELLS)
+    parameters: dict[str, Number] = {}
+    functions: dict[str, Formula] = {}
+    cell: CellBlock
+    synapses: dict[str, SynapseBlock] = {}
+    per_cell: dict[str, list[Formula]] = {}
+
+
+def read_circuit(path: Path) -> Circuit:
+    return _Builder(validated(CircuitFile, read_yaml(path), path), path).circuit()
+
+
+class _Builder:
+    """A synapse's own variables follow the sending cell alone, so they join that cell's state."""
+
+    def __init__(self, file: CircuitFile, path: Path) -> None:
+        self.file, self.path = file, path
+        self.blocks: dict[str, Any] = {"cell": file.cell}
+        self.blocks |= {f"synapses.{name}": synapse for name, synapse in file.synapses.items()}
+        self.variables = [name for block in self.blocks.values() for name in block.equations]
+        self.check_names()
+        self.y = dict(zip(self.variables, state_symbols(len(self.variables)), strict=True))
+        self.pre = dict(zip(self.variables, state_symbols(len(self.variables), "pre"), strict=True))
+        self.p = dict(zip(file.parameters, parameter_symbols(len(file.parameters)), strict=True))
+        self.helpers = dict(self.helper(head, body) for head, body in file.functions.items())
+        self.own = self.cell_parameters()
+
+    def fail(self, place: str, cause: str) -> NoReturn:
+        raise InputError(f"{self.path}: {place}: {cause}")
+
+    def parse(self, text: str, values: dict[str, sp.Expr], place: str) -> sp.Expr:
+        try:
+            return parse(text, Scope(self.p | values, self.helpers))
+        except ExpressionError as error:
+            self.fail(place, str(error))
+
+    def check_names(self) -> None:
+        if len(self.variables) * self.file.size > MAX_VARIABLES:
+            self.fail("size", f"the circuit has more than the limit of {MAX_VARIABLES} variables.")
+        taken = {"input", *(f"{name}_{side}" for name in self.variables for side in ("pre", "post"))}
+        named = [("parameters", name) for name in self.file.parameters]
+        named += [(f"{at}.equations", name) for at, block in self.blocks.items() for name in block.equations]
+        named += [("functions", head.partition("(")[0].strip()) for head in self.file.functions]
+        for place, name in named:
+            if not re.fullmatch(NAME, name):
+                self.fail(place, f'"{name}" is no name. Use ASCII letters, digits and underscores.')
+            if name in taken:
+                self.fail(place, f'the name "{name}" already has a meaning. Choose another.')
+            taken.add(name)
+        cell = self.file.cell
+        uses = [
+            ("cell.onset.variable", cell.onset.variable, cell),
+            *(("cell.angles", a, cell) for a in cell.angles),
+        ]
+        uses += [(f"{at}.start", name, block) for at, block in self.blocks.items() for name in block.start]
+        for place, name, block in uses:
+            if name not in block.equations:
+                self.fail(place, unknown("variable", name, block.equations))
+
+    def helper(self, head: str, body: str) -> tuple[str, Helper]:
+        match = re.fullmatch(rf"({NAME})\s*(?:\(\s*({NAME}(?:\s*,\s*{NAME})*)\s*\))?", head)
+        if not match:
+            self.fail("functions", f'"{head}" should read like `name(a, b)`, or be a plain name.')
+        return match[1], Helper(tuple(re.findall(NAME, match[2] or "")), body)
+
+    def cell_parameters(self) -> list[dict[sp.Symbol, sp.Expr]]:
+        own: list[dict[sp.Symbol, sp.Expr]] = [{} for _ in range(self.file.size)]
+        for name, texts in self.file.per_cell.items():
+            if name not in self.p:
+                self.fail("per_cell", unknown("parameter", name, self.p))
+            if len(texts) != self.file.size:
+                self.fail(f"per_cell.{name}", f"expected {self.file.size} values, found {len(texts)}.")
+            for values, text in zip(own, texts, strict=True):
+                values[self.p[name]] = self.parse(text, {}, f"per_cell.{name}")
+        return own
+
+    def driven_rates(self) -> list[sp.Expr]:
+        rates = []
+        for place, block in self.blocks.items():
+            if place == "cell":
+                names = {name: self.y[name] for name in block.equations} | {"input": INPUT}
+            else:
+                names = {name: self.y[name] for name in block.equations}
+                names |= {f"{name}_pre": self.y[name] for name in self.variables}
+            for name, text in block.equations.items():
+                rates.append(self.parse(text, names, f"{place}.equations.{name}"))
+        if self.file.synapses and not any(rate.has(INPUT) for rate in rates):
+            self.fail("cell.equations", "no equation uses `input`, so the synapses would have no effect.")
+        return rates
+
+    def connections(self) -> list[Connection]:
+        size, found = self.file.size, []
+        for name, synapse in self.file.synapses.items():
+            names = {f"{v}_post": self.y[v] for v in self.y} | {f"{v}_pre": self.pre[v] for v in self.pre}
+            names |= {variable: self.pre[variable] for variable in synapse.equations}
+            current = self.parse(synapse.current, names, f"synapses.{name}.current")
+            place = f"synapses.{name}.weights"
+            rows = synapse.weights
+            if rows is None:
+                rows = [[str(int(i != j)) for j in range(size)] for i in range(size)]
+            if len(rows) != size or any(len(row) != size for row in rows):
+                self.fail(place, f"expected {size} rows (receivers) of {size} weights (senders).")
+            for receiver, row in enumerate(rows):
+                for sender, text in enumerate(row):
+                    if (weight := self.parse(text, {}, place)) != 0:
+                        found.append(
+                            Connection(receiver, sender, weight, current.xreplace(self.own[receiver]))
+                        )
+        return found
+
+    def circuit(self) -> Circuit:
+        file, driven, connections = self.file, self.driven_rates(), self.connections()
+        start = {name: value for block in self.blocks.values() for name, value in block.start.items()}
+        cell = System(
+            variables=tuple(self.variables),
+            parameters=tuple(self.p),
+            rates=(),
+            start=tuple(start.get(name, 0.0) for name in self.variables),
+            onsets=(Onset(self.variables.index(file.cell.onset.variable), file.cell.onset.threshold),),
+            angles=tuple(sorted({self.variables.index(name) for name in file.cell.angles})),
+        )
+        each = [tuple(rate.xreplace(own) for rate in driven) for own in self.own]
+        return Circuit(
+            name=self.path.stem,
+            source=read_text(self.path),
+            defaults=dict(file.parameters),
+            network=_network(cell, each, connections),
+            cells=tuple(
+                replace(cell, rates=tuple(r.xreplace({INPUT: sp.S.Zero}) for r in rs)) for rs in each
+            ),
+            driven=each[0],
+            connections=tuple(connections),
+        )
+
+
+def _network(cell: System, driven: list[tuple[sp.Expr, ...]], connections: list[Connection]) -> System:
+    width, size = len(cell.variables), len(driven)
+    y, pre = state_symbols(width * size), state_symbols(width, "pre")
+
+    def of(index: int, symbols: tuple[sp.Symbol, ...]) -> dict[sp.Symbol, sp.Symbol]:
+        return dict(zip(symbols, y[index * width : (index + 1) * width], strict=True))
+
+    rates = []
+    for index, equations in enumerate(driven):
+        # The receiver's factor is taken out of the sum over senders, and so computed once.
+        sums: dict[sp.Expr, list[sp.Expr]] = defaultdict(list)
+        for link in (link for link in connections if link.receiver == index):
+            common, sent = link.current.as_independent(*pre, as_Add=False)
+            names = of(index, cell.y) | of(link.sender, pre)
+            sums[common.xreplace(names)].append(link.weight * sent.xreplace(names))
+        total = sp.Add(*(common * sp.Add(*terms) for common, terms in sums.items()))
+        rates += [rate.xreplace(of(index, cell.y) | {INPUT: total}) for rate in equations]
+    onset = cell.onsets[0]
+    return System(
+        variables=tuple(f"{name}_{index + 1}" for index in range(size) for name in cell.variables),
+        parameters=cell.parameters,
+        rates=tuple(rates),
+        start=cell.start * size,
+        onsets=tuple(Onset(index * width + onset.variable, onset.threshold) for index in range(size)),
+        angles=tuple(index * width + angle for index in range(size) for angle in cell.angles),
+    )

@@ -1,0 +1,1 @@
+"""Periodic orbits and their bifurcations, continued with AUTO-07p."""

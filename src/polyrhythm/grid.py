@@ -1,0 +1,46 @@
+"""A parameter grid. A parameter point is one row that holds every parameter of the circuit, in order."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The product of `axes`, the last varying fastest. Other parameters keep their `defaults`."""
+
+    axes: Mapping[str, np.ndarray]
+    defaults: Mapping[str, float]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(len(values) for values in self.axes.values())
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    @property
+    def swept(self) -> list[str]:
+        return [name for name, values in self.axes.items() if len(values) > 1]
+
+    def column(self, name: str) -> int:
+        return list(self.defaults).index(name)
+
+    def points(self, start: int = 0, stop: int | None = None) -> np.ndarray:
+        """The points with flat indices from `start` up to `stop`, as (point, parameter)."""
+        flat = np.arange(start, self.size if stop is None else min(stop, self.size))
+        points = np.tile(np.array(list(self.defaults.values()), float), (len(flat), 1))
+        if self.axes:
+            for (name, values), index in zip(
+                self.axes.items(), np.unravel_index(flat, self.shape), strict=True
+            ):
+                points[:, self.column(name)] = np.asarray(values)[index]
+        return points
+
+
+def describe(names: tuple[str, ...], point: np.ndarray) -> str:
+    """`I = 0.41, g = 0.08`, for messages."""
+    return ", ".join(f"{name} = {value:.6g}" for name, value in zip(names, point, strict=True))
