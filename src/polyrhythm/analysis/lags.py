@@ -1,0 +1,84 @@
+"""Phase lags: on the circle, and from onset times."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from polyrhythm.circuit.model import System
+from polyrhythm.simulate.engine import Lanes, Table, advance
+
+
+def circular_difference(a: np.ndarray, b: np.ndarray | float) -> np.ndarray:
+    """a - b in cycles, the short way round: 0.01 is 0.02 after 0.99."""
+    gap = a - b
+    return gap - np.rint(gap)
+
+
+def torus_distance(a: np.ndarray, b: np.ndarray | float) -> np.ndarray:
+    """The largest distance between corresponding lags, which lie along the last axis."""
+    gaps = abs(circular_difference(a, b))
+    return np.maximum.reduce(list(np.moveaxis(gaps, -1, 0)))  # far quicker than max over a short last axis
+
+
+def on_circle(lag: np.ndarray, snap: float = 1e-9) -> np.ndarray:
+    """The lag in [0, 1). One within `snap` below 1 becomes 0."""
+    lag = lag % 1
+    return np.where(lag > 1 - snap, 0.0, lag)
+
+
+def group(lags: np.ndarray, radius: float) -> tuple[np.ndarray, np.ndarray]:
+    """Greedy groups on the torus: the index of each group's first member, and the group of each row."""
+    label, leaders = np.full(len(lags), -1), []
+    while len(free := np.flatnonzero(label < 0)):
+        label[free[~(torus_distance(lags[free], lags[free[0]]) > radius)]] = len(leaders)
+        leaders.append(free[0])
+    return np.array(leaders, int), label
+
+
+@dataclass
+class History(Table):
+    """Each cell's latest onset and its number of onsets, as (lane, cell)."""
+
+    last: np.ndarray
+    count: np.ndarray
+
+    @classmethod
+    def of(cls, lanes: Lanes) -> Self:
+        return cls(np.full(lanes.armed.shape, np.nan), np.zeros(lanes.armed.shape, np.int64))
+
+    def cycles(self, onsets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Take in new onsets. Returns the lags (lane, cycle, cell) and periods of the cycles that they end.
+
+        In the cycle of cell 1 from t to t + T, cell j's lag is (t_j - t) / T for its latest onset t_j.
+        The lags are unwrapped: one that grows through 1 goes on to 1.01. Unused entries are NaN.
+        """
+        times = np.concatenate([self.last[..., None], onsets], axis=2)
+        begin, end = times[:, :1, :-1], times[:, :1, 1:]
+        passed = np.zeros(onsets.shape, np.int64)
+        new = np.zeros(self.count.shape, np.int64)
+        for index in range(onsets.shape[2]):
+            passed += onsets[..., index, None] <= end
+            new += ~np.isnan(onsets[..., index])
+        number = self.count[..., None] + passed
+        lag = (np.take_along_axis(times, passed, axis=2) - begin) / (end - begin) + number[:, :1] - number
+        self.last = np.take_along_axis(times, new[..., None], axis=2)[..., 0]
+        self.count = self.count + new
+        return np.moveaxis(lag - 1, 1, 2), (end - begin)[:, 0]
+
+
+def lag_sequences(system: System, lanes: Lanes, cycles: int, patience: np.ndarray) -> np.ndarray:
+    """Unwrapped lags (lane, cycle, cell) of the next `cycles` cycles; NaN past the time `patience`."""
+    history, filled = History.of(lanes), np.zeros(len(lanes), int)
+    sequences = np.full((len(lanes), cycles, len(system.onsets)), np.nan)
+    live = np.arange(len(lanes))
+    while len(live):
+        lag, _ = history.cycles(advance(system, lanes))
+        valid = np.isfinite(lag).all(axis=2)
+        slot = filled[live, None] + np.cumsum(valid, axis=1) - 1
+        lane, cycle = np.nonzero(valid & (slot < cycles))
+        sequences[live[lane], slot[lane, cycle]] = lag[lane, cycle]
+        filled[live] += valid.sum(axis=1)
+        going = (filled[live] < cycles) & (lanes.elapsed * lanes.step < patience[live])
+        live, lanes, history = live[going], lanes[going], history[going]
+    return sequences

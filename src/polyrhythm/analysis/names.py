@@ -1,0 +1,45 @@
+"""What a set of fixed lags is called."""
+
+import numpy as np
+
+from polyrhythm.analysis.lags import circular_difference, torus_distance
+
+TOGETHER = 0.05  # cells closer than this fire together
+WAVES = {"wave_123": np.array([0, 1 / 3, 2 / 3]), "wave_132": np.array([0, 2 / 3, 1 / 3])}
+FIVE = (*WAVES, "pacemaker_1", "pacemaker_2", "pacemaker_3")
+
+
+def which_of_five(lags: np.ndarray) -> np.ndarray:
+    """For lags (..., 3): the index into FIVE of the rhythm that they show, or -1."""
+    shown = [torus_distance(lags, wave) < 0.1 for wave in WAVES.values()]
+    for lone in range(3):
+        a, b = np.moveaxis(np.delete(lags, lone, axis=-1), -1, 0)
+        together = abs(circular_difference(a, b)) < TOGETHER
+        shown.append(together & (abs(circular_difference(a, lags[..., lone])) > 0.2))
+    return np.select(shown, range(5), -1)
+
+
+def attractor_name(lag: np.ndarray) -> str:
+    if torus_distance(lag, 0.0) < TOGETHER:
+        return "synchrony"
+    index = int(which_of_five(lag)) if len(lag) == 3 else -1
+    return FIVE[index] if index >= 0 else "locked"
+
+
+def firing_pattern(lag: np.ndarray) -> str:
+    """The groups of cells in firing order: `13_24` is cells 1 and 3 together, then 2 and 4."""
+    shifted = (lag + TOGETHER) % 1
+    groups: list[list[int]] = []
+    for cell in np.argsort(shifted, kind="stable"):
+        if groups and shifted[cell] - shifted[groups[-1][-1]] < TOGETHER:
+            groups[-1].append(cell)
+        else:
+            groups.append([cell])
+    joint = "" if len(lag) < 10 else "+"
+    return "_".join(joint.join(str(cell + 1) for cell in sorted(cells)) for cells in groups)
+
+
+def rhythm_of(lag: np.ndarray) -> str:
+    """The entry in a `rhythm` dimension: wave, pacemaker, synchrony, or locked with its firing pattern."""
+    name = attractor_name(lag)
+    return f"locked_{firing_pattern(lag)}" if name == "locked" else name.partition("_")[0]

@@ -1,0 +1,1 @@
+"""The vmapped kernels: states in, onset times out."""
