@@ -11,7 +11,7 @@ from polyrhythm.errors import InputError
 
 MAX_BYTES = 1_000_000
 MAX_DEPTH = 20
-MAX_NODES = 200_000
+MAX_NODES = 50_000
 
 # UTF-32 comes first: its little-endian mark begins with that of UTF-16.
 _MARKS = (
@@ -55,7 +55,7 @@ class _Loader(yaml.SafeLoader):
 for _tag, _pattern, _first in (
     ("bool", r"true|True|TRUE|false|False|FALSE", "tTfF"),
     ("int", r"[-+]?[0-9]{1,18}", "-+0123456789"),
-    ("float", r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?", "-+.0123456789"),
+    ("float", r"[-+]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?", "-+.0123456789"),
     ("float", r"[-+]?\.(inf|Inf|INF)|\.(nan|NaN|NAN)", "-+."),
     ("null", r"~|null|", ["~", "n", ""]),
     ("merge", r"<<", "<"),
@@ -73,43 +73,57 @@ def read_yaml(path: Path) -> dict[str, Any]:
         if not isinstance(node, yaml.MappingNode):
             raise InputError(f"{path}: line 1: expected lines of the form `key: value`.")
         _check_nodes(node, path)
-        return yaml.load(text, _Loader)
+        return _Loader("").construct_document(node)
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
         hint = " Indent with spaces, not tabs." if "\\t" in str(error.problem) else ""
         raise InputError(f"{path}: line {line}: not valid YAML: {error.problem}.{hint}") from None
-    except (yaml.YAMLError, ValueError, KeyError, AttributeError) as error:
-        if isinstance(error, InputError):
-            raise
-        raise InputError(f"{path}: not valid YAML: {str(error).splitlines()[0]}.") from None
+    except yaml.reader.ReaderError as error:
+        line = text.count("\n", 0, error.position) + 1
+        raise InputError(f"{path}: line {line}: a control character. Is this a text file?") from None
+    except InputError:
+        raise
+    except (ValueError, OverflowError) as error:  # from escapes such as "\UFFFFFFFF"
+        raise InputError(f"{path}: not valid YAML: {error}.") from None
 
 
 def _check_tokens(text: str, path: Path) -> None:
-    depth = 0
+    """Refuse a document while it streams by, before any of it is built."""
+    depth = entries = 0
     for event in yaml.parse(text, _Loader):
         depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
-        if depth > MAX_DEPTH and event.start_mark:
-            line = event.start_mark.line + 1
-            raise InputError(f"{path}: line {line}: nested deeper than the limit of {MAX_DEPTH} levels.")
+        entries += isinstance(event, yaml.NodeEvent)
+        line = event.start_mark.line + 1 if event.start_mark else 1
+        _check_extent(depth, entries, path, line)
+        if getattr(event, "tag", None):
+            raise InputError(f"{path}: line {line}: YAML tags, which begin with `!`, are not supported.")
+
+
+def _check_extent(depth: int, entries: int, path: Path, line: int) -> None:
+    if depth > MAX_DEPTH:
+        raise InputError(f"{path}: line {line}: nested deeper than the limit of {MAX_DEPTH} levels.")
+    if entries > MAX_NODES:
+        raise InputError(
+            f"{path}: line {line}: the file expands to more than the limit of {MAX_NODES} entries."
+        )
 
 
 def _check_nodes(root: yaml.Node, path: Path) -> None:
     """Walk the document with aliases expanded, which also bounds what they can expand to."""
-    pending = [root]
-    for _ in range(MAX_NODES):
-        if not pending:
-            return
-        node = pending.pop()
+    pending, entries = [(root, 1)], 1
+    while pending:
+        node, depth = pending.pop()
         if isinstance(node, yaml.MappingNode):
             children = [child for pair in node.value for child in pair]
             _refuse_decimal_comma(children, path)
             _refuse_duplicates([key for key, _ in node.value], path)
-            pending += children
-        elif isinstance(node, yaml.SequenceNode):
-            if not _is_compact_list(node.value):
-                _refuse_decimal_comma(node.value, path)
-            pending += node.value
-    raise InputError(f"{path}: the file expands to more than the limit of {MAX_NODES} entries.")
+        else:
+            children = node.value
+            if not _is_compact_list(children):
+                _refuse_decimal_comma(children, path)
+        entries += len(children)
+        _check_extent(depth, entries, path, node.start_mark.line + 1)
+        pending += [(child, depth + 1) for child in children if isinstance(child, yaml.CollectionNode)]
 
 
 def _refuse_duplicates(keys: list[yaml.Node], path: Path) -> None:

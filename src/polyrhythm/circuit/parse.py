@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import NamedTuple
 
 import sympy as sp
@@ -13,11 +14,16 @@ from polyrhythm.schema import unknown
 from polyrhythm.textfiles import decimal_comma_advice
 
 MAX_NESTING = 40
-MAX_TOKENS = 5_000  # per expression, with helper functions written out
+MAX_HEIGHT = 60  # of an expression's tree, which SymPy and the code printers walk by recursion
+MAX_POWER = 100
+MAX_TOKENS = 20_000  # per expression, with helper functions written out
+MAX_FILE_TOKENS = 200_000
 
 NAME = r"[A-Za-z_][A-Za-z0-9_]*"
-_NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
-_TOKEN = re.compile(rf"{_NUMBER}|{NAME}|\*\*|[<>=!]=|\S")
+NUMBER = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
+_TOKEN = re.compile(rf"{NUMBER}|{NAME}|\*\*|[<>=!]=|\S")
+_TOO_LONG = f"the expression, written out, passes the limit of {MAX_TOKENS} symbols."
+_NOT_REAL = "a constant here overflows, divides by zero or is not real."
 
 
 class ExpressionError(ValueError):
@@ -40,9 +46,22 @@ def _is_zero(u: sp.Expr, yes: sp.Expr | int, no: sp.Expr | int) -> sp.Expr:
     return Where(u, Where(-u, yes, no), no)
 
 
-_SMOOTH = ("sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "log", "erf")
+def _hyperbolic(own: type[sp.Function], exponential: Callable[[sp.Expr], sp.Expr]) -> Builtin:
+    """SymPy multiplies out the argument of its own to see if it is real, which can take exponential time."""
+
+    def build(u: sp.Expr) -> sp.Expr:
+        simple = not u.atoms(sp.Function) and all(part.base.is_Symbol for part in u.atoms(sp.Pow))
+        return own(u) if simple and shape(u).size <= 24 else exponential(u)
+
+    return Builtin(1, build)
+
+
+_SMOOTH = ("sin", "cos", "tan", "asin", "acos", "atan", "log", "erf")
 BUILTINS: dict[str, Builtin] = {
     **{name: Builtin(1, getattr(sp, name)) for name in _SMOOTH},
+    "sinh": _hyperbolic(sp.sinh, lambda u: 0.5 * (Exp(u) - Exp(-u))),
+    "cosh": _hyperbolic(sp.cosh, lambda u: 0.5 * (Exp(u) + Exp(-u))),
+    "tanh": _hyperbolic(sp.tanh, lambda u: 2 * Logistic(2 * u) - 1),
     "exp": Builtin(1, Exp),
     "sigmoid": Builtin(1, Logistic),
     "ln": Builtin(1, sp.log),
@@ -55,10 +74,10 @@ BUILTINS: dict[str, Builtin] = {
     "min": Builtin(2, lambda a, b: Where(a - b, b, a)),
     "max": Builtin(2, lambda a, b: Where(a - b, a, b)),
     "floor": Builtin(1, Floor),
-    "mod": Builtin(2, lambda a, b: a - b * Floor(a / b)),
+    "mod": Builtin(2, lambda a, b: a - b * Floor(a * raised(b, sp.S.NegativeOne))),
     "where": Builtin(3, lambda test, yes, no: _is_zero(test, no, yes)),
 }
-_COMPARISONS: dict[str, Callable[[sp.Expr], sp.Expr]] = {
+COMPARISONS: dict[str, Callable[[sp.Expr], sp.Expr]] = {
     ">=": lambda difference: Where(difference, 1, 0),
     "<=": lambda difference: Where(-difference, 1, 0),
     "<": lambda difference: Where(difference, 0, 1),
@@ -68,6 +87,18 @@ _COMPARISONS: dict[str, Callable[[sp.Expr], sp.Expr]] = {
 }
 
 
+@dataclass
+class Budget:
+    """The symbols that all expressions of one file may still take."""
+
+    left: int = MAX_FILE_TOKENS
+
+    def spend(self, tokens: int) -> None:
+        self.left -= tokens
+        if self.left < 0:
+            raise ExpressionError(f"the circuit, written out, passes the limit of {MAX_FILE_TOKENS} symbols.")
+
+
 @dataclass(frozen=True)
 class Scope:
     """What the names in an expression mean. A user's names hide the built-in ones."""
@@ -75,6 +106,7 @@ class Scope:
     values: Mapping[str, sp.Expr]
     helpers: Mapping[str, Helper] = field(default_factory=dict)
     builtins: Mapping[str, Builtin] = field(default_factory=lambda: BUILTINS)
+    budget: Budget = field(default_factory=Budget)
 
 
 def number(value: float) -> sp.Expr:
@@ -86,7 +118,7 @@ def number(value: float) -> sp.Expr:
 
 def parse(text: str, scope: Scope) -> sp.Expr:
     """The expression in `text`. `^` and `**` both raise to a power, and bind tighter than a sign."""
-    return Parser(text, scope).whole()
+    return Parser(text, scope).result()
 
 
 class Parser:
@@ -94,22 +126,23 @@ class Parser:
         self,
         text: str,
         scope: Scope,
-        arguments: Mapping[str, tuple[sp.Expr, int]] | None = None,
+        arguments: Mapping[str, sp.Expr] | None = None,
         caller: "Parser | None" = None,
     ) -> None:
         self.tokens: list[str] = _TOKEN.findall(text)
         self.position = 0
         self.scope = scope
-        self.arguments = arguments or {}  # name: its value and the tokens it took
+        self.arguments = arguments or {}
         self.root: Parser = caller.root if caller else self
         self.depth: int = caller.depth if caller else 0
         self.spent = 0
         self.spend(len(self.tokens))
 
     def spend(self, tokens: int) -> None:
+        self.scope.budget.spend(tokens)
         self.root.spent += tokens
         if self.root.spent > MAX_TOKENS:
-            raise ExpressionError(f"the expression, written out, passes the limit of {MAX_TOKENS} symbols.")
+            raise ExpressionError(_TOO_LONG)
 
     def peek(self) -> str:
         return self.tokens[self.position] if self.position < len(self.tokens) else ""
@@ -128,6 +161,12 @@ class Parser:
             raise ExpressionError(f"expected {repr(wanted) if wanted else 'an operator'}, found {found}.")
         self.take()
 
+    def result(self) -> sp.Expr:
+        """The whole expression, charged to the file at its written-out size if that is more than its text."""
+        value = self.whole()
+        self.scope.budget.spend(max(shape(value).size - self.spent, 0))
+        return value
+
     def whole(self) -> sp.Expr:
         value = self.expression()
         self.expect("")
@@ -135,8 +174,8 @@ class Parser:
 
     def expression(self) -> sp.Expr:
         value = self.sum()
-        if self.peek() in _COMPARISONS:
-            return _COMPARISONS[self.take()](value - self.sum())
+        if self.peek() in COMPARISONS:
+            return folded(COMPARISONS[self.take()](value - self.sum()))
         return value
 
     def sum(self) -> sp.Expr:
@@ -151,12 +190,15 @@ class Parser:
             factors.append(self.signed() if self.take() == "*" else raised(self.signed(), sp.S.NegativeOne))
         return folded(sp.Mul(*factors))
 
-    def signed(self) -> sp.Expr:
+    def descend(self) -> None:
         self.depth += 1
         if self.depth > MAX_NESTING:
             raise ExpressionError(
                 f"the expression is nested deeper than the limit of {MAX_NESTING}, or a function uses itself."
             )
+
+    def signed(self) -> sp.Expr:
+        self.descend()
         if self.peek() in ("+", "-"):
             value = self.signed() if self.take() == "+" else -self.signed()
         else:
@@ -177,7 +219,7 @@ class Parser:
             value = self.expression()
             self.expect(")")
             return value
-        if re.fullmatch(_NUMBER, token):
+        if re.fullmatch(NUMBER, token):
             return number(float(token))
         if not re.fullmatch(NAME, token):
             raise ExpressionError(
@@ -187,9 +229,7 @@ class Parser:
 
     def value_of(self, name: str) -> sp.Expr:
         if name in self.arguments:
-            value, tokens = self.arguments[name]
-            self.spend(tokens)
-            return value
+            return self.arguments[name]
         if name in self.scope.values:
             return self.scope.values[name]
         if name in self.scope.helpers:
@@ -200,26 +240,26 @@ class Parser:
 
     def call(self, name: str) -> sp.Expr:
         if name not in self.scope.helpers and name not in self.scope.builtins:
-            raise ExpressionError(unknown("function", name, [*self.scope.helpers, *self.scope.builtins]))
+            known = [*list(self.scope.helpers)[:40], *self.scope.builtins]
+            raise ExpressionError(unknown("function", name, known))
         arguments = []
         while self.take():
-            before = self.position + self.root.spent
-            value = self.expression()
-            arguments.append((value, self.position + self.root.spent - before))
+            arguments.append(self.expression())
             if self.peek() != ",":
                 break
         self.expect(")")
         return self.apply(name, arguments)
 
-    def apply(self, name: str, arguments: list[tuple[sp.Expr, int]]) -> sp.Expr:
+    def apply(self, name: str, arguments: list[sp.Expr]) -> sp.Expr:
         helper = self.scope.helpers.get(name)
         arity = len(helper.arguments) if helper else self.scope.builtins[name].arity
         if len(arguments) != arity:
-            raise ExpressionError(f"{name} takes {arity} argument(s), and is given {len(arguments)}.")
+            hint = " Is one of the commas a decimal comma?" if len(arguments) > arity else ""
+            raise ExpressionError(f"{name} takes {arity} argument(s), and is given {len(arguments)}.{hint}")
         if helper:
             bound = dict(zip(helper.arguments, arguments, strict=True))
             return type(self)(helper.body, self.scope, bound, self).whole()
-        return folded(self.scope.builtins[name].build(*(value for value, _ in arguments)))
+        return folded(self.scope.builtins[name].build(*arguments))
 
 
 def raised(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
@@ -228,21 +268,49 @@ def raised(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
         try:
             return number(math.pow(float(base), float(exponent)))
         except (OverflowError, ValueError):
-            raise ExpressionError("a constant here overflows, divides by zero or is not real.") from None
-    if exponent.is_Number and abs(exponent) > 100:
-        raise ExpressionError("a power here is above the limit of 100.")
+            raise ExpressionError(_NOT_REAL) from None
+    _check_power(exponent)
     return folded(power(base, exponent))
 
 
+def _check_power(exponent: sp.Expr) -> None:
+    if exponent.is_Number and abs(exponent) > MAX_POWER:
+        raise ExpressionError(f"a power here is above the limit of {MAX_POWER}.")
+
+
 def folded(value: sp.Expr) -> sp.Expr:
-    """A constant as one real number; anything else as it is, once its coefficient is in range."""
-    if value.free_symbols:
-        number(float(value.as_coeff_Mul()[0]))
-        if value.has(sp.zoo, sp.nan, sp.I):
-            raise ExpressionError("a constant here divides by zero or is not real.")
+    """A constant as one real number; anything else as it is, once it is known to be within the limits."""
+    if shape(value).height:
         return value
     plain = value.replace(Exp, sp.exp).replace(Floor, sp.floor)
     try:
         return number(float(plain.replace(Logistic, lambda u: 1 / (1 + sp.exp(-u)))))
     except (TypeError, OverflowError):
-        raise ExpressionError("a constant here overflows, divides by zero or is not real.") from None
+        raise ExpressionError(_NOT_REAL) from None
+
+
+class Shape(NamedTuple):
+    height: int  # 0 for a constant
+    size: int  # with shared parts counted each time that they are used
+
+
+@lru_cache(maxsize=MAX_FILE_TOKENS)
+def shape(value: sp.Expr) -> Shape:
+    """The extent of a tree, or an error if it is too large or holds a number that is not finite and real."""
+    if value.is_Symbol:
+        return Shape(1, 1)
+    if value.is_Atom:
+        if not (value.is_extended_real and math.isfinite(value)):
+            raise ExpressionError(_NOT_REAL)
+        return Shape(0, 1)
+    if value.is_Pow:
+        _check_power(value.exp)
+    parts = [shape(part) for part in value.args]
+    height, size = max(part.height for part in parts), 1 + sum(part.size for part in parts)
+    if height >= MAX_HEIGHT:
+        raise ExpressionError(
+            f"the expression, written out, is deeper than the limit of {MAX_HEIGHT} operations."
+        )
+    if size > MAX_TOKENS:
+        raise ExpressionError(_TOO_LONG)
+    return Shape(height + 1 if height else 0, size)

@@ -1,7 +1,9 @@
 """Circuit files in YAML: one kind of cell, its synapses, and the wiring."""
 
 import re
-from collections import defaultdict
+from collections import ChainMap, defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, NoReturn
@@ -18,7 +20,7 @@ from polyrhythm.circuit.model import (
     parameter_symbols,
     state_symbols,
 )
-from polyrhythm.circuit.parse import NAME, ExpressionError, Helper, Scope, parse
+from polyrhythm.circuit.parse import NAME, Budget, ExpressionError, Helper, Scope, folded, parse, shape
 from polyrhythm.errors import InputError
 from polyrhythm.schema import Number, Strict, Whole, unknown, validated
 from polyrhythm.textfiles import read_text, read_yaml
@@ -74,16 +76,22 @@ class _Builder:
         self.pre = dict(zip(self.variables, state_symbols(len(self.variables), "pre"), strict=True))
         self.p = dict(zip(file.parameters, parameter_symbols(len(file.parameters)), strict=True))
         self.helpers = dict(self.helper(head, body) for head, body in file.functions.items())
+        self.budget = Budget()
         self.own = self.cell_parameters()
 
     def fail(self, place: str, cause: str) -> NoReturn:
         raise InputError(f"{self.path}: {place}: {cause}")
 
-    def parse(self, text: str, values: dict[str, sp.Expr], place: str) -> sp.Expr:
+    @contextmanager
+    def at(self, place: str) -> Iterator[None]:
         try:
-            return parse(text, Scope(self.p | values, self.helpers))
+            yield
         except ExpressionError as error:
             self.fail(place, str(error))
+
+    def parse(self, text: str, values: dict[str, sp.Expr], place: str) -> sp.Expr:
+        with self.at(place):
+            return parse(text, Scope(ChainMap(values, self.p), self.helpers, budget=self.budget))
 
     def check_names(self) -> None:
         if len(self.variables) * self.file.size > MAX_VARIABLES:
@@ -112,20 +120,23 @@ class _Builder:
         match = re.fullmatch(rf"({NAME})\s*(?:\(\s*({NAME}(?:\s*,\s*{NAME})*)\s*\))?", head)
         if not match:
             self.fail("functions", f'"{head}" should read like `name(a, b)`, or be a plain name.')
-        return match[1], Helper(tuple(re.findall(NAME, match[2] or "")), body)
+        arguments = tuple(re.findall(NAME, match[2] or ""))
+        if len(set(arguments)) < len(arguments):
+            self.fail("functions", f'"{head}" names an argument twice.')
+        return match[1], Helper(arguments, body)
 
-    def cell_parameters(self) -> list[dict[sp.Symbol, sp.Expr]]:
-        own: list[dict[sp.Symbol, sp.Expr]] = [{} for _ in range(self.file.size)]
+    def cell_parameters(self) -> list[dict[str, sp.Expr]]:
+        own: list[dict[str, sp.Expr]] = [{} for _ in range(self.file.size)]
         for name, texts in self.file.per_cell.items():
             if name not in self.p:
                 self.fail("per_cell", unknown("parameter", name, self.p))
             if len(texts) != self.file.size:
                 self.fail(f"per_cell.{name}", f"expected {self.file.size} values, found {len(texts)}.")
             for values, text in zip(own, texts, strict=True):
-                values[self.p[name]] = self.parse(text, {}, f"per_cell.{name}")
+                values[name] = self.parse(text, {}, f"per_cell.{name}")
         return own
 
-    def driven_rates(self) -> list[sp.Expr]:
+    def driven_rates(self, own: dict[str, sp.Expr]) -> tuple[sp.Expr, ...]:
         rates = []
         for place, block in self.blocks.items():
             if place == "cell":
@@ -134,33 +145,43 @@ class _Builder:
                 names = {name: self.y[name] for name in block.equations}
                 names |= {f"{name}_pre": self.y[name] for name in self.variables}
             for name, text in block.equations.items():
-                rates.append(self.parse(text, names, f"{place}.equations.{name}"))
-        if self.file.synapses and not any(rate.has(INPUT) for rate in rates):
-            self.fail("cell.equations", "no equation uses `input`, so the synapses would have no effect.")
-        return rates
+                rates.append(self.parse(text, own | names, f"{place}.equations.{name}"))
+        return tuple(rates)
+
+    def uncoupled(self, rates: tuple[sp.Expr, ...]) -> tuple[sp.Expr, ...]:
+        with self.at("cell.equations, without input"):
+            return tuple(folded(rate.xreplace({INPUT: sp.S.Zero})) for rate in rates)
 
     def connections(self) -> list[Connection]:
         size, found = self.file.size, []
         for name, synapse in self.file.synapses.items():
             names = {f"{v}_post": self.y[v] for v in self.y} | {f"{v}_pre": self.pre[v] for v in self.pre}
             names |= {variable: self.pre[variable] for variable in synapse.equations}
-            current = self.parse(synapse.current, names, f"synapses.{name}.current")
             place = f"synapses.{name}.weights"
             rows = synapse.weights
             if rows is None:
                 rows = [[str(int(i != j)) for j in range(size)] for i in range(size)]
             if len(rows) != size or any(len(row) != size for row in rows):
                 self.fail(place, f"expected {size} rows (receivers) of {size} weights (senders).")
-            for receiver, row in enumerate(rows):
+            for receiver, (row, own) in enumerate(zip(rows, self.own, strict=True)):
+                current = self.parse(synapse.current, own | names, f"synapses.{name}.current")
                 for sender, text in enumerate(row):
-                    if (weight := self.parse(text, {}, place)) != 0:
-                        found.append(
-                            Connection(receiver, sender, weight, current.xreplace(self.own[receiver]))
-                        )
+                    if (weight := self.parse(text, own, place)) != 0:
+                        found.append(Connection(receiver, sender, weight, current))
         return found
 
+    def check_wiring(self, each: list[tuple[sp.Expr, ...]], connections: list[Connection]) -> None:
+        uses = [sum(rate.count(INPUT) for rate in rates) for rates in each]
+        if self.file.synapses and not any(uses):
+            self.fail("cell.equations", "no equation uses `input`, so the synapses would have no effect.")
+        with self.at("synapses"):
+            for link in connections:
+                self.budget.spend(shape(link.current).size * max(uses[link.receiver], 1))
+
     def circuit(self) -> Circuit:
-        file, driven, connections = self.file, self.driven_rates(), self.connections()
+        file, each = self.file, [self.driven_rates(own) for own in self.own]
+        connections = self.connections()
+        self.check_wiring(each, connections)
         start = {name: value for block in self.blocks.values() for name, value in block.start.items()}
         cell = System(
             variables=tuple(self.variables),
@@ -170,15 +191,12 @@ class _Builder:
             onsets=(Onset(self.variables.index(file.cell.onset.variable), file.cell.onset.threshold),),
             angles=tuple(sorted({self.variables.index(name) for name in file.cell.angles})),
         )
-        each = [tuple(rate.xreplace(own) for rate in driven) for own in self.own]
         return Circuit(
             name=self.path.stem,
             source=read_text(self.path),
             defaults=dict(file.parameters),
             network=_network(cell, each, connections),
-            cells=tuple(
-                replace(cell, rates=tuple(r.xreplace({INPUT: sp.S.Zero}) for r in rs)) for rs in each
-            ),
+            cells=tuple(replace(cell, rates=self.uncoupled(rates)) for rates in each),
             driven=each[0],
             connections=tuple(connections),
         )
