@@ -1,0 +1,111 @@
+"""The reader against XPPAUT itself, on our own cases and on every example that is installed with it."""
+
+import re
+import shutil
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pytest
+from conftest import points_of
+from scipy.integrate import solve_ivp
+from test_ode_file import EXAMPLE, FILES, FORMULAS
+
+from polyrhythm.circuit.evaluate import velocity
+from polyrhythm.circuit.load import load_circuit
+from polyrhythm.errors import InputError
+
+XPPAUT = shutil.which("xppaut")
+pytestmark = pytest.mark.skipif(XPPAUT is None, reason="xppaut is not installed")
+
+MANUAL = Path(XPPAUT).resolve().parent.parent / "share" / "doc" / "xppaut" if XPPAUT else None
+EXAMPLES = {str(path.relative_to(MANUAL)): path for path in sorted(MANUAL.rglob("*.ode"))} if MANUAL else {}
+# The examples of Debian's xppaut 6.11b.
+DEBIAN_FILES, DEBIAN_LOADED = 120, 54
+
+
+def xppaut(folder, source, options):
+    """Rows of time and state. `only` would drop columns, and `set` would run in place of the defaults."""
+    source = re.split(r"(?im)^\s*d(?:one)?\s*$", source)[0]
+    source = re.sub(r"(?im)^(only .*|set [^}]*\}.*)$", "", source)
+    (folder / "run.ode").write_text(f"{source}\n@ t0=0,trans=0,bound=1e30,maxstor=5000\n@ {options}\ndone\n")
+    subprocess.run(
+        [XPPAUT, "run.ode", "-silent"],
+        cwd=folder,
+        stdin=subprocess.DEVNULL,
+        capture_output=True,
+        timeout=60,
+        check=True,
+    )
+    rows = np.loadtxt(folder / "output.dat")
+    (folder / "output.dat").unlink()  # xppaut exits with 0 after an error, and would leave the old one
+    return rows
+
+
+def one_step(folder, source, width):
+    """The initial state and the rates there, from one Euler step of length 1."""
+    start, end = xppaut(folder, source, "meth=euler,dt=1,total=1")[:, 1 : width + 1]
+    return start, end - start
+
+
+def test_formulas_mean_the_same_to_xppaut(tmp_path):
+    source = "par a=2\n" + "\n".join(f"x{k}'={formula}" for k, formula in enumerate(FORMULAS))
+    assert one_step(tmp_path, source, len(FORMULAS))[1] == pytest.approx(list(FORMULAS.values()))
+
+
+@pytest.mark.parametrize("case", FILES)
+def test_statements_mean_the_same_to_xppaut(tmp_path, case):
+    source, start, rates = FILES[case]
+    np.testing.assert_allclose(one_step(tmp_path, source, len(start)), [start, rates], rtol=1e-6)
+
+
+@pytest.fixture(scope="module")
+def outcomes():
+    """Per example its circuit, or the message that refuses it."""
+
+    def outcome(path):
+        try:
+            return load_circuit(path)
+        except InputError as error:
+            return str(error)
+
+    return {name: outcome(path) for name, path in (EXAMPLES | {"ours": EXAMPLE}).items()}
+
+
+def test_no_example_is_newly_refused(outcomes):
+    if len(EXAMPLES) != DEBIAN_FILES:
+        pytest.skip("these are not the examples of Debian's xppaut 6.11b")
+    assert sum(not isinstance(outcomes[name], str) for name in EXAMPLES) == DEBIAN_LOADED
+
+
+@pytest.mark.parametrize("name", [*EXAMPLES, "ours"])
+def test_examples_agree_or_are_refused_with_line_and_cause(tmp_path, outcomes, name):
+    circuit = outcomes[name]
+    if isinstance(circuit, str):
+        assert re.match(
+            rf"{re.escape(str(EXAMPLES[name]))}: line [0-9]+: .*(not supported|cannot read)", circuit
+        )
+        return
+    network, point = circuit.network, points_of(circuit, {})[0]
+    width = len(network.start)
+    np.testing.assert_allclose(
+        xppaut(tmp_path, circuit.source, "meth=euler,dt=1e-9,total=1e-9,nout=1")[0, 1 : width + 1],
+        network.start,
+        rtol=1e-6,
+    )
+    # Many examples start at rest, where wrong equations would agree too.
+    start = network.start + np.random.default_rng(0).uniform(0.01, 0.05, width)
+    inits = "".join(f"init {name}={value}\n" for name, value in zip(network.variables, start, strict=True))
+    # At most twenty of the fastest time scale at the start, so that stiff examples cost no more than others.
+    nudged = velocity(network, start + 1e-6 * np.eye(width), point) - velocity(network, start, point)
+    total = float(f"{20 / max(np.linalg.norm(nudged / 1e-6, 2), 50):.2g}")
+    theirs = xppaut(
+        tmp_path, circuit.source, f"meth=rungekutta,dt={total / 2000:.6g},total={total},nout=200\n{inits}"
+    )
+    assert len(theirs) == 11
+    times = np.linspace(0, total, 11)
+    ours = solve_ivp(
+        lambda _, y: velocity(network, y, point), (0, total), start, "DOP853", times, rtol=1e-9, atol=1e-11
+    ).y.T
+    # XPPAUT stores single precision.
+    np.testing.assert_allclose(ours, theirs[:, 1 : width + 1], rtol=1e-6, atol=1e-7)
