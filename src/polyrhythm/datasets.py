@@ -1,11 +1,12 @@
 """Write results so that no half-written file is ever taken for one."""
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 FORMAT_VERSION = 1
@@ -38,3 +39,26 @@ def replacing(path: str | Path) -> Iterator[Path]:
 def save(dataset: xr.Dataset, path: str | Path) -> None:
     with replacing(path) as aside:
         dataset.to_netcdf(aside, engine="netcdf4")
+
+
+def in_rhythm_order(names: Iterable[str]) -> list[str]:
+    return ["wave", "pacemaker", *sorted(set(names) - {"wave", "pacemaker"})]
+
+
+def fill_value(name: Hashable, dtype: np.dtype) -> Any:
+    """What an unused slot holds."""
+    return "" if dtype.kind in "OU" else 0 if name == "fraction" or dtype.kind != "f" else np.nan
+
+
+def stacked(parts: list[xr.Dataset]) -> xr.Dataset:
+    """One dataset per parameter point, joined along POINT. Shorter dimensions and absent parts are filled."""
+    sizes = {dim: max(1, *(part.sizes.get(dim, 0) for part in parts)) for part in parts for dim in part.dims}
+    data = {}
+    for name, example in {name: array for part in parts for name, array in part.items()}.items():
+        shape = (len(parts), *(sizes[dim] for dim in example.dims))
+        values = np.full(shape, fill_value(name, example.dtype), example.dtype)
+        for index, part in enumerate(parts):
+            if name in part:
+                values[(index, *map(slice, part[name].shape))] = part[name].values
+        data[name] = xr.Variable((POINT, *example.dims), values, example.attrs)
+    return xr.Dataset(data)

@@ -40,13 +40,18 @@ class Launch(Table):
 
 class Launcher:
     def __init__(
-        self, circuit: Circuit, points: np.ndarray, integration: Integration, phases: int = 240
+        self,
+        circuit: Circuit,
+        points: np.ndarray,
+        integration: Integration,
+        phases: int = 240,
+        tolerance: float = ONSET_TOLERANCE,
     ) -> None:
         self.circuit, self.system, self.precision = circuit, circuit.network, integration.precision
         self.at = _scales(circuit, points, phases)
         if integration.rearm is not None:
             self.at.rearm[:] = [integration.rearm - onset.threshold for onset in self.system.onsets]
-        self.choose_step(integration.step)
+        self.choose_step(integration.step, tolerance)
 
     def states(self, owner: np.ndarray, lags: np.ndarray, spread: np.ndarray | None = None) -> np.ndarray:
         """Cells on their uncoupled cycles, `lags` behind cell 1 at its onset: a lag of L is phase 1 - L.
@@ -79,7 +84,7 @@ class Launcher:
         step = at.step[owner] if step is None else step
         return Lanes.at(self.system, state.astype(self.precision), at.point[owner], step, at.rearm[owner])
 
-    def choose_step(self, wanted: float | None) -> None:
+    def choose_step(self, wanted: float | None, tolerance: float) -> None:
         """The largest step on a ladder of ratio sqrt(2) whose onsets agree with those at half that step."""
         at, live = self.at, np.flatnonzero(self.at.ok)
         if not len(live):
@@ -94,7 +99,7 @@ class Launcher:
         while len(live) and steps < MOST_STEPS:
             runs.append(self.first_onsets(live, at.period[live] / steps))
             if len(runs) == 3:
-                good = _disagreement(runs[0], runs[2]) < ONSET_TOLERANCE
+                good = _disagreement(runs[0], runs[2]) < tolerance
                 at.step[live[good]] = 2 * at.period[live[good]] / steps
                 live, runs = live[~good], [run[~good] for run in runs[1:]]
             steps *= math.sqrt(2)

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from polyrhythm.analysis.lags import History, torus_distance
+from polyrhythm.analysis.lags import History, circular_difference, torus_distance
 from polyrhythm.analysis.launch import Launcher
 from polyrhythm.simulate.engine import Lanes, Table, advance
 
@@ -14,7 +14,7 @@ STILL = 1e-3  # lags that move less than this over an epoch are fixed
 CAPTURE = 0.01  # two cycles this close to a known attractor belong to it
 SHORTEST_EPOCH = 8  # periods; later epochs last half as long as the run before them
 MATURE = 100  # periods before a lane may count as modulated or slipping
-KICK = 0.02  # of each variable's range
+KICK = 0.04  # of each variable's range
 PROBES = 8
 SLAB = 8192  # lanes handled at a time, which bounds memory
 
@@ -82,14 +82,16 @@ class Watch(Table):
         onsets = count - self.counted
         width = -self.box.sum(axis=1).min(axis=1)
         moved = abs(self.box - self.box_before).max(axis=(1, 2))
+        steady = (moved < 0.03 * width) & (age > MATURE)
         verdict = np.select(
             [
                 (onsets == 0).any(axis=1),
                 (width < STILL) & (onsets[:, 0] >= 3),
                 (np.ptp(onsets, axis=1) >= 2) & (age > MATURE),
-                (moved < 0.03 * width) & (age > MATURE),
+                steady & (width < 3 * STILL),  # jitter from the time grid, not a modulation
+                steady,
             ],
-            [Fate.SILENT, Fate.FIXED, Fate.SLIPPING, Fate.MODULATED],
+            [Fate.SILENT, Fate.FIXED, Fate.SLIPPING, Fate.FIXED, Fate.MODULATED],
             Fate.UNRESOLVED,
         )
         sure = (verdict == Fate.FIXED) | ((verdict == self.verdict) & (age > 4 * SHORTEST_EPOCH))
@@ -154,37 +156,40 @@ def kicks(launcher: Launcher, owner: np.ndarray, random: np.random.Generator, co
 def survives_kicks(
     launcher: Launcher, owner: np.ndarray, fixed: Outcome, limit: int, random: np.random.Generator
 ) -> np.ndarray:
-    """Whether each set of fixed lags draws back its kicked copies. Refines the lags of those that do.
+    """Whether each set of fixed lags draws its kicked copies together again. Refines those that do.
 
-    An unkicked copy runs beside them as the mark, so that slow convergence is not taken for a miss.
-    Copies that flee are tried again with a smaller kick, since the basin may be narrow.
+    Copies that flee are tried again with a smaller kick, since the basin may be narrow, and must then
+    stay for twice as long as they took to flee. They run at half the step, which shakes off any locking
+    to the time grid.
     """
     half = kicks(launcher, owner, random, PROBES // 2)
-    shifts = np.concatenate([0 * half[:, :1], half, -half], axis=1)
-    stable, pending = np.zeros(len(owner), bool), np.arange(len(owner))
-    for size in (1, 0.15):
-        if not len(pending):
-            break
-        live, peak, fled = pending, np.zeros(len(owner)), np.zeros(len(owner), bool)
+    shifts = np.concatenate([half, -half], axis=1)
+    stable, wait = np.zeros(len(owner), bool), np.full(len(owner), float(SHORTEST_EPOCH))
+    live = np.arange(len(owner))
+    for size in (1, 0.2, 0.04):
         start = (fixed.state[live, None] + size * shifts[live]).reshape(-1, shifts.shape[2])
-        lanes = launcher.lanes(np.repeat(owner[live], PROBES + 1), start)
-        history, watch = History.of(lanes), Watch.of(lanes)
+        copies = np.repeat(owner[live], PROBES)
+        lanes = launcher.lanes(copies, start, launcher.at.step[copies] / 2)
+        history, watch, fled = History.of(lanes), Watch.of(lanes), np.zeros(len(owner), bool)
+        least, improved = np.ones(len(owner)), np.zeros(len(owner))
         while len(live):
             watch.see(*history.cycles(advance(launcher.system, lanes)))
-            lag, mark = watch.lag.reshape(len(live), PROBES + 1, -1), slice(None, None, PROBES + 1)
-            spread = torus_distance(lag, lag[:, :1]).max(axis=1)
-            age = (lanes.elapsed * lanes.step)[mark] / launcher.at.period[owner[live]]
-            peak[live] = np.fmax(peak[live], spread)
-            ripe = age > SHORTEST_EPOCH
-            away = torus_distance(lag, fixed.lag[live, None]).max(axis=1)
-            back = ripe & (spread < np.clip(0.15 * peak[live], 3e-5, STILL)) & (away < 5 * CAPTURE)
-            fled[live] = ripe & ~(away < 0.1)
+            age = (lanes.elapsed * lanes.step)[::PROBES] / launcher.at.period[owner[live]]
+            offset = circular_difference(watch.lag.reshape(len(live), PROBES, -1), fixed.lag[live, None])
+            middle = offset.mean(axis=1)
+            spread = torus_distance(offset, middle[:, None]).max(axis=1)
+            better = spread < 0.9 * least[live]
+            least[live[better]], improved[live[better]] = spread[better], age[better]
+            fled[live] = (age > SHORTEST_EPOCH) & ~(torus_distance(offset, 0.0).max(axis=1) < 3 * CAPTURE)
+            back = (age > wait[live]) & (spread < STILL / 2) & ~fled[live]
+            wait[live] = np.where(fled[live], np.maximum(wait[live], 2 * age), wait[live])
             stable[live[back]] = True
-            fixed.lag[live[back]] = lag[back, 0]
-            fixed.period[live[back]] = watch.period.reshape(len(live), -1)[back].mean(axis=1)
-            fixed.state[live[back]] = lanes.state[mark][back]
-            if not (going := ~(back | fled[live] | (age >= limit))).all():
-                each = np.repeat(going, PROBES + 1)
+            fixed.lag[live[back]] += middle[back]
+            fixed.period[live[back]] = watch.period.reshape(len(live), PROBES)[back].mean(axis=1)
+            fixed.state[live[back]] = lanes.state[::PROBES][back]
+            stalled = age > np.maximum(wait[live], improved[live] + max(limit, 1000) / 5)
+            if not (going := ~(back | fled[live] | stalled)).all():
+                each = np.repeat(going, PROBES)
                 live, lanes, history, watch = live[going], lanes[each], history[each], watch[each]
-        pending = np.flatnonzero(fled)
+        live = np.flatnonzero(fled)
     return stable

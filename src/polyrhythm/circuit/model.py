@@ -65,7 +65,7 @@ class Circuit:
     defaults: dict[str, float]
     network: System
     cells: tuple[System, ...] = ()  # each cell alone, without input
-    driven: tuple[sp.Expr, ...] = ()  # the rates of cell 1 as functions of INPUT
+    driven: tuple[tuple[sp.Expr, ...], ...] = ()  # the rates of each cell as functions of INPUT
     connections: tuple[Connection, ...] = ()
 
     @property

@@ -197,7 +197,7 @@ class _Builder:
             defaults=dict(file.parameters),
             network=_network(cell, each, connections),
             cells=tuple(replace(cell, rates=self.uncoupled(rates)) for rates in each),
-            driven=each[0],
+            driven=tuple(each),
             connections=tuple(connections),
         )
 

@@ -70,10 +70,12 @@ class Kernel:
         width = WIDTH[where] // self.narrow
         common, arrays = arguments[: self.shared], arguments[self.shared :]
         count = len(arrays[0])
-        padded = [np.concatenate([a, np.repeat(a[-1:], -count % width, axis=0)]) for a in arrays]
+        if count == 0:
+            arrays = tuple(np.zeros((1, *a.shape[1:]), a.dtype) for a in arrays)
+        padded = [np.concatenate([a, np.repeat(a[-1:], -len(a) % width, axis=0)]) for a in arrays]
         with jax.enable_x64(True):
             parts = [
                 jax.tree.map(np.asarray, self.compiled[where](*common, *(a[i : i + width] for a in padded)))
-                for i in range(0, count, width)
+                for i in range(0, max(count, 1), width)
             ]
         return jax.tree.map(lambda *pieces: np.concatenate(pieces)[:count], *parts)

@@ -1,0 +1,81 @@
+"""The end of the invariant circle that a wave sheds in a torus bifurcation.
+
+The circle grows until it meets three saddles. Before that, lags that start beside the wave stay on the
+circle; after it, they spiral out to a pacemaker. The change is bracketed by simulation.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from polyrhythm.analysis.fixed_points import polish, roughly_fixed
+from polyrhythm.analysis.lags import lag_sequences, torus_distance
+from polyrhythm.analysis.launch import Launcher
+from polyrhythm.analysis.names import WAVES
+from polyrhythm.analysis.settle import kicks
+from polyrhythm.circuit.model import Circuit
+from polyrhythm.settings import Integration
+
+LANES = 24  # per bracket and pass
+TURNS = 24  # round the wave, at the speed it has at the torus bifurcation
+FEWEST_CYCLES, MOST_CYCLES = 800, 20_000
+
+
+class Bracket(NamedTuple):
+    """Values of the parameter with and without the circle; NaN where no stable circle was found."""
+
+    inside: np.ndarray
+    outside: np.ndarray
+
+
+def heteroclinic(
+    circuit: Circuit, torus: np.ndarray, parameter: str, span: float, integration: Integration | None = None
+) -> Bracket:
+    """From points on a wave's torus curve, search along `parameter` to a precision of `span` / 4000."""
+    column, owner = list(circuit.defaults).index(parameter), np.arange(len(torus))
+    launcher = Launcher(
+        circuit, torus, (integration or Integration()).model_copy(update={"precision": "float64"}), 1024
+    )
+    lags = np.tile(WAVES["wave_123"], (len(torus), 1))
+    rough = roughly_fixed(launcher, owner, lags, reach=0.2)
+    wave = polish(launcher, owner, launcher.states(owner, np.where(np.isfinite(rough), rough, lags)))
+    unit = span * np.eye(torus.shape[1])[column]
+    beyond = polish(launcher, owner, wave.state, torus + 1e-3 * unit)
+    side = np.sign(abs(beyond.multipliers[:, 0]) - abs(wave.multipliers[:, 0]))
+    angle = abs(np.angle(wave.multipliers[:, 0]))
+    live = np.flatnonzero((abs(abs(wave.multipliers[:, 0]) - 1) < 0.02) & (angle > 0) & np.isfinite(side))
+    start = wave.state + 0.1 * kicks(launcher, owner, np.random.default_rng(0), 1)[:, 0]
+    launcher.precision = (integration or Integration()).precision
+
+    inside, outside = np.full(len(torus), np.nan), np.full(len(torus), np.nan)
+    distance = np.tile(np.geomspace(2e-4, 0.15, LANES), (len(live), 1))
+    while len(live):
+        copies = np.repeat(live, LANES)
+        lanes = launcher.lanes(copies, start[copies], launcher.at.step[copies] / 1.5)
+        lanes.point = lanes.point + (side[copies] * distance.ravel())[:, None] * unit
+        cycles = np.clip(TURNS * 2 * np.pi / angle[copies], FEWEST_CYCLES, MOST_CYCLES)
+        sequences = lag_sequences(circuit.network, lanes, int(cycles.max()), cycles * wave.period[copies])
+        fates = np.reshape([_fate(sequence) for sequence in sequences], distance.shape)
+        for row, values, fate in zip(live, distance, fates, strict=True):
+            outside[row] = np.fmin.reduce(values[fate == "gone"], initial=outside[row])
+            before = values < outside[row]
+            if np.isfinite(inside[row]) or (fate[before] == "circle").any():
+                inside[row] = np.fmax.reduce(values[before], initial=inside[row])
+        live = live[outside[live] - inside[live] > 1 / 4000]
+        distance = np.linspace(inside[live], outside[live], LANES + 2, axis=1)[:, 1:-1]
+    outside[np.isnan(inside)] = np.nan
+    return Bracket(*(torus[:, column] + side * span * end for end in (inside, outside)))
+
+
+def _fate(sequence: np.ndarray) -> str:
+    """`gone` from the wave's neighbourhood, on a `circle` of steady size, or still `growing`."""
+    sequence = sequence[np.isfinite(sequence[:, 1])]
+    if len(sequence) < FEWEST_CYCLES / 4:
+        return "gone"
+    radius = torus_distance(sequence, sequence[0])
+    earlier, later = np.array_split(radius, 4)[2:]
+    if radius.max() > 0.3 or (later.min() > 0.05 and np.ptp(later) < 0.01):
+        return "gone"
+    return (
+        "circle" if later.max() > 2 * radius[:20].max() and later.max() < 1.02 * earlier.max() else "growing"
+    )

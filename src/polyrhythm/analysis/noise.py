@@ -1,0 +1,20 @@
+"""White noise on one variable of every cell."""
+
+import numpy as np
+
+from polyrhythm.circuit.model import Circuit
+from polyrhythm.simulate.engine import Noise
+
+
+def noise_for(
+    circuit: Circuit, points: np.ndarray, runs: int, sigma: float, seed: int, on: str | None = None
+) -> Noise:
+    """Noise for `runs` lanes per point. It follows from the seed and the point's values, not its place."""
+    if on is None:
+        variables = tuple(onset.variable for onset in circuit.network.onsets)
+    else:
+        names = circuit.cells[0].variables
+        variables = tuple(cell * len(names) + names.index(on) for cell in range(circuit.size))
+    entropy = ([seed, *(point + 0.0).astype("f4").view(np.uint32).tolist()] for point in points)
+    keys = [np.random.SeedSequence(words).generate_state(2 * runs) for words in entropy]
+    return Noise(variables, sigma, np.array(keys, np.uint32).reshape(-1, 2))

@@ -1,0 +1,122 @@
+"""Phase reduction: all equilibria of the averaged lag flow, and the rhythms among them."""
+
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from polyrhythm.analysis.basins import cell_coordinate
+from polyrhythm.analysis.equilibria import guesses, newton, padded, stability_type
+from polyrhythm.analysis.lag_flow import LagFlow
+from polyrhythm.analysis.lags import circular_difference, group, on_circle
+from polyrhythm.analysis.names import FIVE, attractor_name, rhythm_of, which_of_five
+from polyrhythm.analysis.survey import OK
+from polyrhythm.circuit.model import Circuit
+from polyrhythm.datasets import POINT, in_rhythm_order, variable
+from polyrhythm.settings import ReductionSettings
+
+DENSITIES = (12, 36, 96)  # of the guesses; raised while the indices do not sum to zero
+MOST_EQUILIBRIA = 256  # kept per point, the most stable first
+ROWS = 200_000  # guesses refined at a time
+
+
+class Equilibria(NamedTuple):
+    lag: np.ndarray  # (equilibrium, cell)
+    eigenvalues: np.ndarray  # largest real part first
+    index_sum: int
+
+
+def reduction(circuit: Circuit, points: np.ndarray, settings: ReductionSettings | None = None) -> xr.Dataset:
+    """Equilibria of the lags at each parameter point, with eigenvalues per unit coupling and unit time."""
+    settings = settings or ReductionSettings()
+    flow = LagFlow(circuit, points, 2 * -(-settings.phases // 2), settings.strength)
+    none = Equilibria(np.empty((0, circuit.size)), np.empty((0, circuit.size - 1), complex), 0)
+    found, pending = [none] * len(points), np.flatnonzero(flow.status == OK)
+    for density in DENSITIES if circuit.size <= 3 else DENSITIES[:1]:
+        starts = guesses(circuit.size, density)
+        for batch in np.array_split(pending, 1 + len(pending) * len(starts) // ROWS):
+            for point, lags in zip(batch, _search(flow, batch, starts, density), strict=True):
+                found[point] = _distinct(flow, point, np.concatenate([found[point].lag, lags]))
+        pending = np.array([point for point in pending if found[point].index_sum], int)
+    return _dataset(
+        circuit, flow.status, found, settings.strength if settings.strength in circuit.defaults else ""
+    )
+
+
+def _search(flow: LagFlow, batch: np.ndarray, starts: np.ndarray, density: int) -> np.ndarray:
+    owner, lags, cells = np.repeat(batch, len(starts)), np.tile(starts, (len(batch), 1)), starts.shape[1]
+    if cells > 3 and len(batch):
+        # In many dimensions Newton's method misses attractors, so every other guess first follows the flow.
+        for _ in range(200):
+            speed, jacobian = flow(owner[::2], lags[::2])
+            rate = np.maximum(abs(jacobian).sum(axis=2).max(axis=1), 50 * abs(speed).max(axis=1)) + 1e-300
+            lags[::2, 1:] += speed / rate[:, None]
+    reach = 2 / density if cells <= 3 else 0.5
+    zeros = newton(lambda rows, at: flow(owner[rows], at), lags, 1e-9, 25, reach)
+    return zeros.reshape(len(batch), *starts.shape)
+
+
+def _distinct(flow: LagFlow, point: int, lags: np.ndarray) -> Equilibria:
+    lags = np.unique(on_circle(lags[np.isfinite(lags[:, 1])].round(8)), axis=0)
+    lags = lags[group(lags, 1e-6)[0]]
+    jacobian = flow(np.full(len(lags), point), lags)[1]
+    values = np.sort_complex(np.linalg.eigvals(jacobian))[:, ::-1]
+    order = np.argsort(values[:, 0].real.round(6), kind="stable")[:MOST_EQUILIBRIA]
+    return Equilibria(lags[order], values[order], int(np.sign(np.linalg.det(-jacobian)).sum()))
+
+
+def _rhythms(found: Equilibria) -> dict[str, int]:
+    """The equilibrium that stands for each rhythm: wave and pacemaker always, others where stable."""
+    chosen: dict[str, int] = {}
+    if found.lag.shape[1] == 3:
+        which = which_of_five(found.lag)
+        # The saddles beside a pitchfork look like pacemakers, but only the true one has an exact pair.
+        exact = (abs(circular_difference(found.lag, np.roll(found.lag, 1, axis=1))) < 1e-6).any(axis=1)
+        growth = found.eigenvalues[:, 0].real.round(5)
+        for index in np.lexsort((which, growth, ~exact)):
+            if which[index] >= 0:
+                chosen.setdefault(FIVE[which[index]].partition("_")[0], index)
+    for index in np.flatnonzero(found.eigenvalues[:, 0].real < 0):
+        chosen.setdefault(rhythm_of(found.lag[index]), index)
+    return chosen
+
+
+def _dataset(circuit: Circuit, status: np.ndarray, found: list[Equilibria], strength: str) -> xr.Dataset:
+    chosen = [_rhythms(each) for each in found]
+    rhythms = in_rhythm_order({name for names in chosen for name in names})
+    nothing = complex(np.nan, np.nan)
+    lag, values = padded([each.lag for each in found]), padded([each.eigenvalues for each in found], nothing)
+    slot = np.array([[names.get(rhythm, -1) for rhythm in rhythms] for names in chosen])[..., None]
+    rhythm_lag = np.where(slot >= 0, np.take_along_axis(lag, slot, axis=1), np.nan)
+    rhythm_values = np.where(slot >= 0, np.take_along_axis(values, slot, axis=1), nothing)
+    kinds = [
+        np.array(
+            [stability_type(row.real, (abs(row.imag) > 1e-6 * abs(row)).any()) for row in each.eigenvalues],
+            object,
+        )
+        for each in found
+    ]
+    names = [np.array([attractor_name(row) for row in each.lag], object) for each in found]
+    units = f"per unit {strength} and time" if strength else "per time"
+    data = {
+        "status": variable(POINT, status, "status of the point"),
+        "index_sum": variable(
+            POINT, [each.index_sum for each in found], "sum of indices; 0 if none is missed"
+        ),
+        "equilibrium_type": variable((POINT, "equilibrium"), padded(kinds, ""), "type"),
+        "equilibrium_name": variable(
+            (POINT, "equilibrium"), padded(names, ""), "the rhythm that its lags show"
+        ),
+    }
+    for prefix, dim, lags, modes in (
+        ("", "rhythm", rhythm_lag, rhythm_values),
+        ("equilibrium_", "equilibrium", lag, values),
+    ):
+        data[f"{prefix}lag"] = variable((POINT, dim, "cell"), lags, "phase lag behind cell 1", "cycles")
+        data[f"{prefix}eigenvalue_re"] = variable(
+            (POINT, dim, "mode"), modes.real, "eigenvalue, real part", units
+        )
+        data[f"{prefix}eigenvalue_im"] = variable(
+            (POINT, dim, "mode"), modes.imag, "eigenvalue, imaginary part", units
+        )
+    return xr.Dataset(data, cell_coordinate(circuit) | {"rhythm": variable("rhythm", rhythms, "rhythm")})
