@@ -69,8 +69,19 @@ def polish(
         )
         state = leg.state
     period = np.where(leg.fired, leg.time, np.nan)
-    steps = 4 * np.fmax.reduce(period / at.step, initial=64)
-    return periodic_orbits(launcher.system, points, state, period, int(steps))
+    steps = int(4 * np.fmax.reduce(period / at.step, initial=64))
+    orbits = periodic_orbits(launcher.system, points, state, period, steps)
+    # The derivative of a steep synapse needs a finer step than the orbit does.
+    live = np.flatnonzero(orbits.converged)
+    for factor in (2, 4, 8, 16, 32):
+        coarse = orbits[live]
+        orbits[live] = fine = periodic_orbits(
+            launcher.system, points[live], coarse.state, coarse.period, factor * steps
+        )
+        change = abs(fine.multipliers - coarse.multipliers) / np.maximum(1, abs(coarse.multipliers[:, :1]))
+        live = live[change.max(axis=1) > 2e-5]
+    orbits.converged[live] = False
+    return orbits
 
 
 def fixed_points(launcher: Launcher, point: int, attractors: np.ndarray) -> FixedPoints:

@@ -8,16 +8,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from polyrhythm.analysis.fixed_points import polish, roughly_fixed
+from polyrhythm.analysis.fixed_points import follow, polish
 from polyrhythm.analysis.lags import lag_sequences, torus_distance
 from polyrhythm.analysis.launch import Launcher
-from polyrhythm.analysis.names import WAVES
 from polyrhythm.analysis.settle import kicks
 from polyrhythm.circuit.model import Circuit
+from polyrhythm.seed import Seed
 from polyrhythm.settings import Integration
+from polyrhythm.simulate.engine import advance
 
 LANES = 24  # per bracket and pass
-TURNS = 24  # round the wave, at the speed it has at the torus bifurcation
+TURNS = 16  # round the wave, at the speed it has at the torus bifurcation
 FEWEST_CYCLES, MOST_CYCLES = 800, 20_000
 
 
@@ -29,33 +30,38 @@ class Bracket(NamedTuple):
 
 
 def heteroclinic(
-    circuit: Circuit, torus: np.ndarray, parameter: str, span: float, integration: Integration | None = None
+    circuit: Circuit,
+    torus: np.ndarray,
+    waves: list[Seed],
+    parameter: str,
+    span: float,
+    integration: Integration | None = None,
 ) -> Bracket:
-    """From points on a wave's torus curve, search along `parameter` to a precision of `span` / 4000."""
+    """From points on a wave's torus curve, search along `parameter` to a precision of `span` / 4000.
+
+    `waves` are stable waves, from the nearest of which the wave is carried to each point.
+    """
     column, owner = list(circuit.defaults).index(parameter), np.arange(len(torus))
-    launcher = Launcher(
-        circuit, torus, (integration or Integration()).model_copy(update={"precision": "float64"}), 1024
-    )
-    lags = np.tile(WAVES["wave_123"], (len(torus), 1))
-    rough = roughly_fixed(launcher, owner, lags, reach=0.2)
-    wave = polish(launcher, owner, launcher.states(owner, np.where(np.isfinite(rough), rough, lags)))
+    launcher = Launcher(circuit, torus, integration or Integration(), phases=8)
+    wave = polish(launcher, owner, _carried(launcher, waves))
     unit = span * np.eye(torus.shape[1])[column]
     beyond = polish(launcher, owner, wave.state, torus + 1e-3 * unit)
     side = np.sign(abs(beyond.multipliers[:, 0]) - abs(wave.multipliers[:, 0]))
     angle = abs(np.angle(wave.multipliers[:, 0]))
     live = np.flatnonzero((abs(abs(wave.multipliers[:, 0]) - 1) < 0.02) & (angle > 0) & np.isfinite(side))
-    start = wave.state + 0.1 * kicks(launcher, owner, np.random.default_rng(0), 1)[:, 0]
-    launcher.precision = (integration or Integration()).precision
+    start = wave.state + 0.02 * kicks(launcher, owner, np.random.default_rng(0), 1)[:, 0]
+
+    centre = follow(launcher, owner, wave.state, 1)[:, 0]
 
     inside, outside = np.full(len(torus), np.nan), np.full(len(torus), np.nan)
     distance = np.tile(np.geomspace(2e-4, 0.15, LANES), (len(live), 1))
     while len(live):
         copies = np.repeat(live, LANES)
-        lanes = launcher.lanes(copies, start[copies], launcher.at.step[copies] / 1.5)
+        lanes = launcher.lanes(copies, start[copies], launcher.at.step[copies] / 2.5)
         lanes.point = lanes.point + (side[copies] * distance.ravel())[:, None] * unit
         cycles = np.clip(TURNS * 2 * np.pi / angle[copies], FEWEST_CYCLES, MOST_CYCLES)
         sequences = lag_sequences(circuit.network, lanes, int(cycles.max()), cycles * wave.period[copies])
-        fates = np.reshape([_fate(sequence) for sequence in sequences], distance.shape)
+        fates = np.reshape(list(map(_fate, sequences, centre[copies])), distance.shape)
         for row, values, fate in zip(live, distance, fates, strict=True):
             outside[row] = np.fmin.reduce(values[fate == "gone"], initial=outside[row])
             before = values < outside[row]
@@ -67,12 +73,26 @@ def heteroclinic(
     return Bracket(*(torus[:, column] + side * span * end for end in (inside, outside)))
 
 
-def _fate(sequence: np.ndarray) -> str:
+def _carried(launcher: Launcher, waves: list[Seed]) -> np.ndarray:
+    """The wave's basin is tiny near its torus bifurcation, so it is led there by a slow change."""
+    target, known = launcher.at.point, np.array([wave.point for wave in waves])
+    scale = np.ptp(np.concatenate([known, target]), axis=0) + 1e-300
+    nearest = [np.linalg.norm((known - point) / scale, axis=1).argmin() for point in target]
+    lanes = launcher.lanes(
+        np.arange(len(target)), np.array([waves[k].state for k in nearest]), launcher.at.step / 4
+    )
+    for share in 1 - np.linspace(1, 0, 100) ** 2:
+        lanes.point = known[nearest] + share * (target - known[nearest])
+        advance(launcher.system, lanes)
+    return lanes.state
+
+
+def _fate(sequence: np.ndarray, centre: np.ndarray) -> str:
     """`gone` from the wave's neighbourhood, on a `circle` of steady size, or still `growing`."""
     sequence = sequence[np.isfinite(sequence[:, 1])]
     if len(sequence) < FEWEST_CYCLES / 4:
         return "gone"
-    radius = torus_distance(sequence, sequence[0])
+    radius = torus_distance(sequence, centre)
     earlier, later = np.array_split(radius, 4)[2:]
     if radius.max() > 0.3 or (later.min() > 0.05 and np.ptp(later) < 0.01):
         return "gone"

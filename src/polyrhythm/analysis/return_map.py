@@ -54,6 +54,12 @@ def _geometry(launcher: Launcher, point: int, settings: ReturnMapSettings) -> xr
     finder, lags = Finder(launcher, BasinSettings()), lag_grid(settings.grid, 3)
     starts = launcher.states(np.full(len(lags), point), lags)
     trajectories = np.concatenate([lags[:, None], along(starts, settings.cycles)], axis=1)
+    paths = {
+        "trajectory": variable("start cycle cell", trajectories.astype("f4"), "lags of each cycle", "cycles")
+    }
+    if not settings.geometry:
+        return xr.Dataset(paths)
+
     fixed = fixed_points(launcher, point, attractors(starts[:: max(1, len(starts) // 30) | 1], Fate.STABLE))
     control = fixed.multipliers[:, :2]
     turning = abs(control.imag).max(axis=1) > 1e-6
@@ -79,8 +85,8 @@ def _geometry(launcher: Launcher, point: int, settings: ReturnMapSettings) -> xr
     names = np.array([attractor_name(row) for row in fixed.lag], object)
     sides = np.repeat(np.array(["unstable", "stable"], object), 2 * len(saddles))
     return xr.Dataset(
-        {
-            "trajectory": lag("start cycle", trajectories.astype("f4"), "lags of each cycle"),
+        paths
+        | {
             "lag": lag("fixed_point", fixed.lag, "lags of the fixed point"),
             "name": variable("fixed_point", names, "the rhythm that its lags show"),
             "type": variable("fixed_point", kinds, "type"),

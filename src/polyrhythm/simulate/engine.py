@@ -103,7 +103,8 @@ def kernel(system: System, noisy: tuple[int, ...] = (), record: bool = False) ->
 
         words = []
         if noisy:
-            key = jax.random.fold_in(jax.random.wrap_key_data(noise[1], impl="threefry2x32"), noise[2])
+            # On a CPU Philox bytes cost a third of Threefry's, and a thirtieth of Gaussian numbers.
+            key = jax.random.fold_in(jax.random.wrap_key_data(noise[1], impl="philox4x32"), noise[2])
             shape = (math.ceil(len(noisy) / 4), ROUND // length, length)
             words = list(jax.random.bits(key, shape, jnp.uint32))
         (y, armed), (when, trace) = jax.lax.scan(block, (list(y), list(armed)), words, ROUND // length)
