@@ -62,3 +62,8 @@ def stacked(parts: list[xr.Dataset]) -> xr.Dataset:
                 values[(index, *map(slice, part[name].shape))] = part[name].values
         data[name] = xr.Variable((POINT, *example.dims), values, example.attrs)
     return xr.Dataset(data)
+
+
+def save_text(text: str, path: str | Path) -> None:
+    with replacing(path) as aside:
+        aside.write_text(text, encoding="utf-8")

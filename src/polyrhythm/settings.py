@@ -58,6 +58,8 @@ class FloquetSettings(Strict):
 class BifurcationSettings(FloquetSettings):
     parameters: Annotated[list[str], Field(min_length=1, max_length=2)] | None = None
     """The parameters to continue in. Default: the first two that are swept."""
+    lines: Annotated[Whole, Field(ge=2, le=200)] = 5
+    """Grid lines along the first parameter that are searched in full. More may find narrower windows."""
     heteroclinic: bool = True
     """Follow the invariant circles born on a wave's torus curve to their end."""
 
@@ -89,5 +91,7 @@ class TraceSettings(Strict):
 class ReturnMapSettings(Strict):
     grid: Annotated[Whole, Field(ge=2, le=64)] = 16
     """Trajectories per lag."""
-    cycles: Annotated[Whole, Field(ge=5, le=5000)] = 100
+    cycles: Annotated[Whole, Field(ge=5, le=1000)] = 100
     """Cycles per trajectory."""
+    geometry: bool = True
+    """Also find the fixed points, separatrices and invariant circles."""

@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from polyrhythm.analysis.lags import group, on_circle
+from polyrhythm.lags import group, on_circle
 from polyrhythm.analysis.launch import Launcher
 from polyrhythm.analysis.names import attractor_name, firing_pattern
 from polyrhythm.analysis.settle import CAPTURE, Fate, Outcome, kicks, settle, survives_kicks

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from polyrhythm.analysis.equilibria import guesses, newton
-from polyrhythm.analysis.lags import circular_difference, group, lag_sequences, on_circle
+from polyrhythm.analysis.history import lag_sequences
+from polyrhythm.lags import circular_difference, group, on_circle
 from polyrhythm.analysis.launch import Launcher
 from polyrhythm.analysis.orbits import Orbits, periodic_orbits
 from polyrhythm.circuit.symmetry import is_symmetric, permuted

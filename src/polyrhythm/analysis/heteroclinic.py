@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from polyrhythm.analysis.fixed_points import follow, polish
-from polyrhythm.analysis.lags import lag_sequences, torus_distance
+from polyrhythm.analysis.history import lag_sequences
+from polyrhythm.lags import torus_distance
 from polyrhythm.analysis.launch import Launcher
 from polyrhythm.analysis.settle import kicks
 from polyrhythm.circuit.model import Circuit

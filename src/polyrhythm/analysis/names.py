@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from polyrhythm.analysis.lags import circular_difference, torus_distance
+from polyrhythm.lags import circular_difference, torus_distance
 
 TOGETHER = 0.05  # cells closer than this fire together
 WAVES = {"wave_123": np.array([0, 1 / 3, 2 / 3]), "wave_132": np.array([0, 2 / 3, 1 / 3])}

@@ -8,7 +8,7 @@ import xarray as xr
 from polyrhythm.analysis.basins import cell_coordinate
 from polyrhythm.analysis.equilibria import guesses, newton, padded, stability_type
 from polyrhythm.analysis.lag_flow import LagFlow
-from polyrhythm.analysis.lags import circular_difference, group, on_circle
+from polyrhythm.lags import circular_difference, group, on_circle
 from polyrhythm.analysis.names import FIVE, attractor_name, rhythm_of, which_of_five
 from polyrhythm.analysis.survey import OK
 from polyrhythm.circuit.model import Circuit

@@ -10,7 +10,7 @@ from scipy.interpolate import CloughTocher2DInterpolator
 from polyrhythm.analysis.basins import Finder, cell_coordinate
 from polyrhythm.analysis.equilibria import stability_type
 from polyrhythm.analysis.fixed_points import FixedPoints, fixed_points, follow
-from polyrhythm.analysis.lags import circular_difference, group
+from polyrhythm.lags import circular_difference, group
 from polyrhythm.analysis.launch import Launcher
 from polyrhythm.analysis.names import attractor_name
 from polyrhythm.analysis.settle import Fate, kicks

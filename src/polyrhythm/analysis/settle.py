@@ -6,8 +6,10 @@ from typing import Self
 
 import numpy as np
 
-from polyrhythm.analysis.lags import History, circular_difference, torus_distance
+from polyrhythm.analysis.history import History
+from polyrhythm.lags import circular_difference, torus_distance
 from polyrhythm.analysis.launch import Launcher
+from polyrhythm.simulate.backend import WIDTH, platform
 from polyrhythm.simulate.engine import Lanes, Table, advance
 
 STILL = 1e-3  # lags that move less than this over an epoch are fixed
@@ -16,7 +18,6 @@ SHORTEST_EPOCH = 8  # periods; later epochs last half as long as the run before 
 MATURE = 100  # periods before a lane may count as modulated or slipping
 KICK = 0.04  # of each variable's range
 PROBES = 8
-SLAB = 8192  # lanes handled at a time, which bounds memory
 
 
 class Fate(IntEnum):
@@ -110,11 +111,12 @@ def settle(
     """
     outcome = Outcome.blank(state, launcher.circuit.size)
     waiting, live = 0, np.arange(0)
+    slab = max(8192, 2 * WIDTH[platform()])  # lanes in flight, which bounds memory
     lanes = launcher.lanes(owner[:0], state[:0])
     history, watch = History.of(lanes), Watch.of(lanes)
     while len(live) or waiting < len(owner):
-        if waiting < len(owner) and len(live) <= SLAB // 2:
-            new = np.arange(waiting, min(len(owner), waiting + SLAB - len(live)))
+        if waiting < len(owner) and len(live) <= slab // 2:
+            new = np.arange(waiting, min(len(owner), waiting + slab - len(live)))
             fresh = launcher.lanes(owner[new], state[new])
             lanes, history, watch = lanes + fresh, history + History.of(fresh), watch + Watch.of(fresh)
             waiting, live = waiting + len(new), np.concatenate([live, new])

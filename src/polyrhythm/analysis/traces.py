@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from polyrhythm.analysis.basins import cell_coordinate
-from polyrhythm.analysis.lags import History
+from polyrhythm.analysis.history import History
 from polyrhythm.analysis.launch import Launcher, uneven_lags
 from polyrhythm.analysis.names import FIVE, which_of_five
 from polyrhythm.analysis.noise import noise_for

@@ -1,0 +1,105 @@
+# The studies behind the paper's figures and claims. config/README.md explains every key.
+paper:
+  rhythms:
+    parameters: {I: 0.4, g: 0.005, eps: 0.17}
+    analyses: [traces]
+    traces: {lags: [[0.62, 0.36], [0.22, 0.6]], cycles: 30}   # the starts are our choice
+  nullclines:
+    parameters: {I: [0.5, 0.4, 0.59], eps: 0.1}
+    analyses: [cell]
+    cell: {phases: 2048, field: true}
+  torus:
+    parameters: {I: 0.41, g: [0.002, 0.08], eps: 0.15}
+    analyses: [basins, return_map]
+    basins: {grid: 160}
+    return_map: {grid: 20, cycles: 120, geometry: false}
+  random_walk:
+    parameters: {I: 0.41, g: 0.01, eps: 0.17}   # our choice
+    analyses: [traces]
+    traces: {lags: [[0.5, 0.51]], cycles: 1500, sigma: 0.01}
+
+  plane_017: &plane
+    parameters: &axes
+      I: {from: 0.4, to: 0.6, points: 41}
+      g: {from: 0.001, to: 0.1, points: 34}
+      eps: 0.17
+    analyses: [basins, floquet, bifurcations, diffusion]
+    basins: {grid: 40}
+    diffusion: {sigma: 0.01, periods: 20000}
+    bifurcations:
+      starts: [{I: 0.51, g: 0.01, eps: 0.3}, {I: 0.41, g: 0.01, eps: 0.17}]   # as in the paper
+  plane_010: {<<: *plane, parameters: {<<: *axes, eps: 0.1}}
+  plane_013: {<<: *plane, parameters: {<<: *axes, eps: 0.13}}
+  plane_015: {<<: *plane, parameters: {<<: *axes, eps: 0.15}}
+  hard_lock:
+    parameters: {I: {from: 0.39, to: 0.6, points: 85}, eps: 0.17}
+    analyses: [cell]
+
+  weak:
+    parameters:
+      I: {from: 0.4, to: 0.6, points: 101}
+      eps: {from: 0.1, to: 0.3, points: 101}
+    analyses: [reduction]
+  prc:
+    parameters: {I: [0.6, 0.5, 0.4], eps: [0.1, 0.25]}
+    analyses: [cell]
+    cell: {phases: 1024}
+  pitchfork:
+    parameters: {I: [0.43, 0.46], g: 0.01, eps: 0.17}
+    analyses: [return_map]
+    return_map: {grid: 24, cycles: 150}
+  wave_loss:
+    # The paper gives no g. At this one the torus bifurcation is at its I = 0.41.
+    parameters: {I: [0.415, 0.411, 0.408, 0.4065, 0.4], g: 0.004323, eps: 0.3}
+    analyses: [return_map]
+    return_map: {grid: 40, cycles: 200}
+  wave_border:
+    parameters:
+      I: {from: 0.4, to: 0.42, points: 5}
+      g: {from: 0.001, to: 0.01, points: 4}
+      eps: 0.3
+    analyses: [bifurcations]
+
+  # Figure 13 (c) to (f). The paper gives the parameters of (e) alone; the others are our choice.
+  noisy_valley: &noisy
+    parameters: {I: 0.45, g: 0.06, eps: 0.1}
+    analyses: [traces]
+    traces: {lags: [[0.35, 0.65]], cycles: 300, sigma: 0.01}
+  noisy_intermediates: {<<: *noisy, parameters: {I: 0.48, g: 0.06, eps: 0.1}}
+  noisy_robust: {<<: *noisy, parameters: {I: 0.48, g: 0.09, eps: 0.17}}
+  noisy_release: {<<: *noisy, parameters: {I: 0.42, g: 0.09, eps: 0.17}}
+
+  # For the claims report alone.
+  named_points:
+    parameters: {I: [0.4, 0.48], g: [0.005, 0.09], eps: 0.17}
+    analyses: [basins]
+  wave_onset:
+    parameters:
+      I: {from: 0.44, to: 0.5, points: 25}
+      g: 0.1
+      eps: {from: 0.1, to: 0.13, points: 13}
+    analyses: [basins]
+    basins: {grid: 16}
+  stronger_noise: &other_noise
+    parameters:
+      I: {from: 0.4, to: 0.6, points: 11}
+      g: {from: 0.001, to: 0.1, points: 12}
+      eps: 0.17
+    analyses: [diffusion]
+    diffusion: {sigma: 0.02, periods: 20000}
+  noise_on_x: {<<: *other_noise, diffusion: {sigma: 0.002, variable: x, periods: 20000}}
+
+quick:
+  torus: {basins: {grid: 48}}
+  plane_017: &quick_plane
+    parameters: {I: {points: 11}, g: {points: 12}}
+    basins: {grid: 12, cycles: 1000}
+    diffusion: {periods: 2000}
+  plane_010: *quick_plane
+  plane_013: *quick_plane
+  plane_015: *quick_plane
+  weak: {parameters: {I: {points: 41}, eps: {points: 21}}}
+  named_points: {basins: {grid: 16}}
+  wave_onset: {parameters: {I: {points: 7}, eps: {points: 4}}, basins: {grid: 10, cycles: 1000}}
+  stronger_noise: {diffusion: {periods: 2000}}
+  noise_on_x: {diffusion: {periods: 2000}}

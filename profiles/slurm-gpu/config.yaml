@@ -1,0 +1,12 @@
+# As profiles/slurm, with one GPU for each job of a basin or noise sweep.
+config: [device=gpu]
+executor: slurm
+jobs: 100
+latency-wait: 60
+retries: 1
+# squeue works with or without SLURM's accounting.
+slurm-status-command: squeue
+# Name your site's account and partition if it has no defaults:
+# default-resources:
+#   slurm_account: my_account
+#   slurm_partition: my_partition

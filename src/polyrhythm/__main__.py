@@ -1,0 +1,3 @@
+from polyrhythm.cli import main
+
+main()

@@ -1,0 +1,35 @@
+"""Match attractors from one parameter point to the next."""
+
+import numpy as np
+import xarray as xr
+
+from polyrhythm.datasets import variable
+from polyrhythm.lags import torus_distance
+
+REACH = 0.1  # lags may move this far between neighbouring points
+
+
+def families(basins: xr.Dataset) -> xr.Variable:
+    """An index that an attractor keeps across the grid; -1 in unused slots.
+
+    A name other than `locked` and `modulated` is a family. Those two take the family of the nearest
+    attractor of the same name at a neighbouring point, and begin a new one if there is none within reach.
+    """
+    name, lag = basins["name"].values, basins["lag"].values
+    family, count = np.full(name.shape, -1, np.int32), 0
+    for label in sorted(set(name.ravel().tolist()) - {"", "locked", "modulated"}):
+        family[name == label], count = count, count + 1
+    for *point, slot in np.argwhere((name == "locked") | (name == "modulated")):
+        here, options = tuple(point), []
+        for axis in np.flatnonzero(point):
+            before = (*point[:axis], point[axis] - 1, *point[axis + 1 :])
+            distance = torus_distance(lag[before], lag[here][slot])
+            free = (
+                (name[before] == name[here][slot])
+                & (distance < REACH)
+                & ~np.isin(family[before], family[here])
+            )
+            options += zip(distance[free], family[before][free], strict=True)
+        family[here][slot] = min(options)[1] if options else count
+        count += not options
+    return variable(basins["name"].dims, family, "index shared by matching attractors across the grid")

@@ -1,0 +1,35 @@
+"""A short voltage trace of every attractor in a basins dataset."""
+
+import numpy as np
+import xarray as xr
+
+from polyrhythm.analysis.traces import record
+from polyrhythm.circuit.model import Circuit
+from polyrhythm.datasets import variable
+from polyrhythm.simulate.engine import ROUND, Lanes
+
+CYCLES = 2
+SAMPLES = 128
+SLOW_CELL = 1024  # steps per cycle from which a cell is taken to spike, and is sampled more densely
+
+
+def waveforms(circuit: Circuit, points: np.ndarray, basins: xr.Dataset) -> xr.Dataset:
+    """Per attractor in the dataset's flat order, the onset variables over two periods. NaN without a period."""
+    network, slots = circuit.network, basins.sizes["attractor"]
+    period, step = basins["period"].values.ravel(), np.repeat(basins["step"].values.ravel(), slots)
+    state = basins["state"].values.reshape(len(period), -1)
+    live = np.flatnonzero(np.isfinite(period))
+    needed = CYCLES * period[live] / step[live]
+    samples = SAMPLES * (8 if len(live) and np.median(needed) > CYCLES * SLOW_CELL else 1)
+    steps = ROUND * 2 ** np.ceil(np.log2(np.maximum(needed / ROUND, 1))).astype(int)
+    traces = np.full((len(period), circuit.size, samples), np.nan, "f4")
+    for count in np.unique(steps):
+        for rows in np.array_split(alike := live[steps == count], 1 + len(alike) // 1024):
+            rearm = np.zeros((len(rows), circuit.size))
+            lanes = Lanes.at(
+                network, state[rows], points[rows // slots], CYCLES * period[rows] / count, rearm
+            )
+            traces[rows] = record(network, lanes, count, count // samples)[1]
+    return xr.Dataset(
+        {"trace": variable("slot cell sample", traces, "onset variable")}, attrs={"cycles": CYCLES}
+    )

@@ -1,0 +1,1 @@
+"""The atlas: one self-contained web page per basin sweep."""

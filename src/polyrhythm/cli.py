@@ -1,0 +1,85 @@
+"""The `polyrhythm` command: Snakemake on the packaged workflow, in the current folder."""
+
+import os
+import shutil
+import sys
+from pathlib import Path
+
+from polyrhythm import __version__
+
+HELP = """\
+usage: polyrhythm init
+       polyrhythm [TARGET ...] [--configfile FILE] [SNAKEMAKE OPTIONS]
+
+Which rhythms can a small circuit of oscillators hold, and how firmly?
+
+  polyrhythm init                      write study.yaml and circuit.yaml to start from
+  polyrhythm --configfile study.yaml   run those studies into results/studies/
+  polyrhythm                           the paper's 13 figures at quick resolution
+  polyrhythm paper                     the figures and claims at full resolution
+  polyrhythm results/quick/figures/fig03_torus.pdf    one figure
+  polyrhythm paper --profile slurm     on a cluster; slurm-gpu asks for GPUs
+
+All cores are used unless --cores says otherwise. `snakemake --help` lists the other options.
+"""
+PACKAGE = Path(__file__).parent
+
+
+def workflow_root() -> Path:
+    """Inside the wheel, or the checkout that the package is run from."""
+    return PACKAGE / "packaged" if (PACKAGE / "packaged" / "Snakefile").exists() else PACKAGE.parent.parent
+
+
+def init() -> None:
+    templates = sorted((PACKAGE / "templates").glob("*.yaml"))
+    if taken := [path.name for path in templates if os.path.lexists(path.name)]:
+        sys.exit(f"{' and '.join(taken)}: already here, so nothing was written. Use an empty folder.")
+    for path in templates:
+        shutil.copyfile(path, path.name)
+    print("Wrote circuit.yaml and study.yaml. Run them with: polyrhythm --configfile study.yaml")
+
+
+def snakemake_arguments(arguments: list[str]) -> list[str]:
+    """Snakemake's own reader takes UTF-8 only, so study files go round it, as the config key study_file."""
+    root, passed, files, settings = workflow_root(), list[str](), list[str](), list[str]()
+    into = passed
+    for argument in arguments:
+        option, _, value = argument.partition("=")
+        if option in ("--configfile", "--configfiles", "--config", "-C"):
+            into = settings if option in ("--config", "-C") else files
+            into += [value] if value else []
+            continue
+        # These options take any number of values, so the first word that cannot be one ends them.
+        if argument.startswith("-") or (into is settings and "=" not in argument):
+            into = passed
+        if into is files and files and not argument.lower().endswith((".yaml", ".yml", ".json")):
+            into = passed
+        packaged = root / "profiles" / Path(argument).name
+        if (
+            passed[-1:] == ["--profile"]
+            and into is passed
+            and not Path(argument).exists()
+            and packaged.is_dir()
+        ):
+            argument = str(packaged)
+        into.append(argument)
+    if files:
+        settings.append(f"study_file={os.pathsep.join(map(os.path.abspath, files))}")
+    if not any(argument.startswith(("-c", "--cores", "-j", "--jobs", "--profile")) for argument in passed):
+        passed = ["--cores=all", *passed]
+    head, tail = (
+        (passed[: passed.index("--")], passed[passed.index("--") :]) if "--" in passed else (passed, [])
+    )
+    return [f"--snakefile={root / 'Snakefile'}", *head, *(["--config", *settings] if settings else []), *tail]
+
+
+def main() -> None:
+    arguments = sys.argv[1:]
+    if "--help" in arguments or "-h" in arguments:
+        print(HELP, end="")
+    elif "--version" in arguments:
+        print(f"polyrhythm {__version__}")
+    elif arguments == ["init"]:
+        init()
+    else:
+        os.execv(sys.executable, [sys.executable, "-m", "snakemake", *snakemake_arguments(arguments)])

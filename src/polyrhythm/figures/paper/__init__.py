@@ -1,0 +1,1 @@
+"""One module per figure of the paper, each with `draw(data) -> Figure`."""

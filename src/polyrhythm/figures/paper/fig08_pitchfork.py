@@ -1,0 +1,19 @@
+"""The pacemaker's pitchfork bifurcation in the return map."""
+
+from matplotlib.figure import Figure
+
+from polyrhythm.figures import torus
+from polyrhythm.figures.style import WIDTH, Data, legend, panel, setting, styled
+
+
+@styled
+def draw(data: Data) -> Figure:
+    figure = Figure(figsize=(WIDTH, 4))
+    axes = figure.subplots(1, 2)
+    for index, ax in enumerate(axes):
+        found = data["map"].isel(I=index).squeeze(["g", "eps"])
+        torus.torus_axes(ax, (0.22, 0.72), (0.22, 0.72))
+        torus.geometry(ax, found)
+        panel(ax, index, setting(found, "I"))
+    legend(figure, axes, columns=3)
+    return figure

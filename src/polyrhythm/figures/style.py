@@ -1,0 +1,95 @@
+"""One style, and the paper's colours for rhythms, regions and curves."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import matplotlib.style
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from polyrhythm.datasets import replacing
+
+Data = dict[str, xr.Dataset]
+
+WIDTH = 7.0  # inches: two columns of a journal
+MISSING = "#d9d9d9"
+CELLS = ("#1f5fd6", "#d62728", "#1a9641", "#e08a00", "#7b3294", "#00a0a8", "#8c510a", "#666666")
+RHYTHMS = {
+    "wave_123": "#f78fc7",
+    "wave_132": "#1a1a1a",
+    "pacemaker_1": CELLS[0],
+    "pacemaker_2": CELLS[1],
+    "pacemaker_3": CELLS[2],
+    "synchrony": "#f2c500",
+    "locked": "#8c6bb1",
+    "modulated": "#f28e1c",
+    "slipping": "#8c510a",
+    "silent": "#777777",
+    "unresolved": MISSING,
+}
+REGIONS = {"wave": "#a8d4f2", "wave + pacemaker": "#3f76c9", "pacemaker": "#16246e"}
+CURVES: dict[str, dict[str, Any]] = {
+    "pitchfork": {"color": "black", "linestyle": "-"},
+    "torus": {"color": "#12b53a", "linestyle": "--"},
+    "hard lock": {"color": "#f02fc2", "linestyle": "-."},
+    "flip": {"color": "#ff8c00", "linestyle": "-"},
+    "fold": {"color": "#d62728", "linestyle": ":"},
+    "heteroclinic": {"color": "#e6c700", "linestyle": "-", "linewidth": 0.8},
+    "resonance_1_2": {
+        "color": "white",
+        "linestyle": "",
+        "marker": "*",
+        "markersize": 8,
+        "markeredgecolor": "black",
+    },
+}
+
+_SHEET = Path(__file__).with_name("journal.mplstyle")
+
+
+def styled(draw: Any) -> Any:
+    """Run a drawing function under the style sheet, and leave the caller's settings alone."""
+    return matplotlib.style.context(_SHEET)(draw)
+
+
+@styled
+def save_figure(figure: Figure, *paths: str | Path) -> None:
+    for path in map(Path, paths):
+        with replacing(path) as aside:
+            figure.savefig(
+                aside,
+                format=path.suffix[1:],
+                metadata={"CreationDate": None} if path.suffix == ".pdf" else None,
+            )
+
+
+def panel(ax: Axes, index: int, title: str = "") -> None:
+    ax.set_title(rf"$\bf({chr(ord('a') + index)})$  {title}")
+
+
+def label(name: str) -> str:
+    """A parameter or variable as an axis shows it."""
+    name = name.removesuffix("_parameter")
+    return r"$\varepsilon$" if name == "eps" else f"${name}$" if len(name) == 1 else name
+
+
+def setting(data: xr.Dataset | xr.DataArray, names: Iterable[str]) -> str:
+    """`I = 0.41, g = 0.08` from a dataset at one value of each of these parameters."""
+    return ", ".join(f"{label(name)} = {data[name].item():g}" for name in names)
+
+
+def swatches(colours: dict[str, Any]) -> list[Patch]:
+    return [Patch(facecolor=colour, label=name.replace("_", " ")) for name, colour in colours.items()]
+
+
+def legend(
+    figure: Figure, axes: Iterable[Axes] = (), extra: Iterable[Patch | Line2D] = (), columns: int = 5
+) -> None:
+    """One legend below the figure, with each label once."""
+    handles = [*extra, *(handle for ax in axes for handle in ax.get_legend_handles_labels()[0])]
+    if unique := {handle.get_label(): handle for handle in handles}:
+        figure.legend(handles=list(unique.values()), loc="outside lower center", ncols=columns)

@@ -1,0 +1,53 @@
+"""A layout that suits a study's grid: one point, a line, a plane, or a stack of planes."""
+
+import itertools
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from polyrhythm.figures.style import label, setting
+
+MOST_ROWS = 6
+
+
+class Sweep:
+    """The dataset in slices of at most `free` swept parameters, one row of panels per slice."""
+
+    def __init__(self, dataset: xr.Dataset, free: int = 2) -> None:
+        names = dataset.attrs["parameters"].split()
+        self.dataset = dataset
+        self.axes = [name for name in names if dataset.sizes[name] > 1][:free]
+        self.others = [name for name in names if name not in self.axes]
+        every = list(itertools.product(*(range(dataset.sizes[name]) for name in self.others)))
+        self.slices = [
+            every[k] for k in np.unique(np.linspace(0, len(every) - 1, MOST_ROWS).round().astype(int))
+        ]
+        self.figure = Figure()
+        self.notes = [f"{len(self.slices)} of {len(every)} slices shown"] * (len(every) > len(self.slices))
+        if "status" in dataset:
+            causes = np.unique(dataset["status"].values.astype(str), return_counts=True)
+            self.notes += [
+                f"{count} × {cause}"
+                for cause, count in zip(*causes, strict=True)
+                if cause not in ("ok", "found")
+            ]
+
+    def rows(
+        self, columns: int, width: float = 3.4, height: float = 2.9
+    ) -> Iterator[tuple[xr.Dataset, list[Axes]]]:
+        self.figure.set_size_inches(max(5.5, width * columns), height * len(self.slices) + 0.8)
+        heading = f"{self.dataset.attrs['analysis']} of {self.dataset.attrs['circuit']}"
+        self.figure.suptitle("\n".join([heading, *self.notes]), parse_math=False, size=8)
+        for index, axes in zip(
+            self.slices, self.figure.subplots(len(self.slices), columns, squeeze=False), strict=True
+        ):
+            part = self.dataset.isel(dict(zip(self.others, index, strict=True)))
+            axes[0].set_title(setting(part, self.others), loc="right", size=7)
+            yield (part.sortby(self.axes) if self.axes else part), list(axes)
+
+    def line(self, ax: Axes, values: xr.DataArray, **look: object) -> None:
+        ax.plot(values[self.axes[0]], values, **({"marker": "."} | look))  # type: ignore[arg-type]
+        ax.set_xlabel(label(self.axes[0]))

@@ -1,0 +1,1 @@
+"""Studies: check them, split them into jobs, run the analyses and gather their datasets."""

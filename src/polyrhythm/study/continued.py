@@ -1,0 +1,42 @@
+"""The analyses that continue orbits with AUTO, from seeds that simulation has found."""
+
+import logging
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from polyrhythm.continuation.bifurcations import bifurcations
+from polyrhythm.continuation.floquet import floquet
+from polyrhythm.datasets import replacing, save
+from polyrhythm.seed import Seed
+from polyrhythm.study.gather import attributes, gather
+from polyrhythm.study.task import Task
+
+logger = logging.getLogger(__name__)
+
+
+def continue_orbits(
+    task: Task, seeds: list[Seed], path: str | Path, folder: str | Path, threads: int = 1
+) -> None:
+    """Write floquet.nc, or the table of bifurcations that AUTO finds. Logs of failed runs stay in `folder`."""
+    if task.analysis == "floquet":
+        found = floquet(task.circuit, task.grid, task.settings, seeds, Path(folder), threads)
+        flat = Path(folder) / "flat.nc"
+        save(found, flat)
+        with replacing(path) as aside:
+            gather(task, [flat], aside)
+        flat.unlink()
+    else:
+        settings = task.settings.model_copy(update={"parameters": task.continued})
+        found = bifurcations(task.circuit, task.grid, settings, seeds, Path(folder), threads)
+        save(found.assign_attrs(attributes(task) | _axes(task, found)), path)
+    for line in found.attrs.get("failures", "").splitlines():
+        logger.warning("%s: %s", path, line)
+
+
+def _axes(task: Task, table: xr.Dataset) -> dict[str, object]:
+    column = {name: f"{name}_parameter" if f"{name}_parameter" in table else name for name in task.grid.axes}
+    ranges = [bound(task.grid.axes[name]) for name in task.continued for bound in (np.min, np.max)]
+    continued = " ".join(column[name] for name in task.continued)
+    return {"parameters": " ".join(column.values()), "continued": continued, "ranges": ranges}

@@ -1,0 +1,126 @@
+"""Fold chunks along the flat point dimension into one file on the grid, one chunk in memory at a time."""
+
+import json
+import math
+from collections.abc import Iterator, Sequence
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import netCDF4
+import numpy as np
+import xarray as xr
+
+from polyrhythm import __version__
+from polyrhythm.datasets import FORMAT_VERSION, POINT, fill_value, in_rhythm_order
+from polyrhythm.study.task import Task
+
+# Added to some datasets after gathering, so no parameter may take them.
+LATER = {"basins": ["family"], "reduction": ["border"]}
+
+
+def attributes(task: Task, device: str = "cpu") -> dict[str, Any]:
+    """All that is needed to compute the dataset again."""
+    swept = task.analysis in ("basins", "diffusion", "traces")
+    versions = {name: version(name) for name in ("jax", "jaxlib", "numpy", "scipy", "sympy", "xarray")}
+    fixed = {name: value for name, value in task.circuit.defaults.items() if name not in task.grid.axes}
+    study = task.study.model_dump(include={"onsets", "integration", task.analysis})
+    return {
+        "format_version": FORMAT_VERSION,
+        "analysis": task.analysis,
+        "circuit": task.circuit.name,
+        "equations": task.circuit.source,
+        "fixed_parameters": json.dumps(fixed),
+        "settings": json.dumps(study),
+        "seed": getattr(task.settings, "seed", "none"),
+        "versions": json.dumps({"polyrhythm": __version__, **versions}),
+        "device": device,
+        "precision": task.study.integration.precision if swept else "float64",
+    }
+
+
+def gather(task: Task, chunks: Sequence[str | Path], path: Path) -> None:
+    """Slot dimensions grow to the longest in any chunk, and `rhythm` to all the names that occur."""
+    grid, sizes, layout, rhythms, attrs = task.grid, {POINT: 0}, {}, set(), {}
+    for chunk in chunks:
+        with xr.open_dataset(chunk) as part:
+            sizes |= {str(dim): max(size, sizes.get(str(dim), 0)) for dim, size in part.sizes.items()}
+            layout |= {name: (v.dims, v.dtype, v.attrs) for name, v in part.variables.items()}
+            rhythms |= set(part["rhythm"].values.tolist() if "rhythm" in part.coords else ())
+            attrs |= part.attrs
+    labels = in_rhythm_order(rhythms)
+    if rhythms:
+        sizes["rhythm"] = len(labels)
+    taken = {*sizes, *layout, *LATER.get(task.analysis, [])}
+    axes = {f"{name}_parameter" if name in taken else name: values for name, values in grid.axes.items()}
+
+    with netCDF4.Dataset(path, "w") as file:
+        file.setncatts(attributes(task) | attrs | {"parameters": " ".join(axes)})
+        for dim, size in (sizes | dict(zip(axes, grid.shape, strict=True))).items():
+            if dim != POINT:
+                file.createDimension(dim, size)
+        for (dim, values), name in zip(axes.items(), grid.axes, strict=True):
+            _create(file, dim, (dim,), values.dtype, {"long_name": name, "units": "as in the circuit"})[:] = (
+                values
+            )
+        for key, (dims, dtype, own) in layout.items():
+            _create(file, key, (*axes, *dims[1:]) if POINT in dims else dims, dtype, own)
+        start = 0
+        for chunk in chunks:
+            part = xr.load_dataset(chunk)
+            count = part.sizes[POINT]
+            for key, (dims, dtype, _) in layout.items():
+                if POINT not in dims:
+                    if key in part:
+                        file[key][:] = (
+                            np.array(labels, object) if key == "rhythm" else _plain(part[key].values)
+                        )
+                    continue
+                shape = [sizes[str(dim)] for dim in dims[1:]]
+                values = _plain(
+                    np.full((count, *shape), fill_value(key, dtype), object if dtype.kind == "U" else dtype)
+                )
+                if key in part:
+                    slots = [
+                        [labels.index(name) for name in part["rhythm"].values]
+                        if dim == "rhythm"
+                        else slice(size)
+                        for dim, size in part[key].sizes.items()
+                    ]
+                    values[tuple(slots)] = part[key].values
+                for first, block, extent in blocks(grid.shape, start, start + count):
+                    piece = values[first - start :][: math.prod(extent)].reshape(*extent, *shape)
+                    file[key][block or ...] = piece.item() if piece.ndim == 0 else piece
+            start += count
+
+
+def _plain(values: np.ndarray) -> np.ndarray:
+    return values.astype({"b": "i1", "U": object}.get(values.dtype.kind, values.dtype))
+
+
+def _create(file: netCDF4.Dataset, name: Any, dims: tuple, dtype: np.dtype, attrs: dict) -> netCDF4.Variable:
+    created = file.createVariable(name, {"b": "i1", "U": str, "O": str}.get(dtype.kind, dtype), dims)
+    created.setncatts(
+        attrs | ({"dtype": "bool"} if dtype.kind == "b" else {})
+    )  # xarray's way to store booleans
+    return created
+
+
+def blocks(
+    shape: tuple[int, ...], start: int, stop: int
+) -> Iterator[tuple[int, tuple[slice, ...], list[int]]]:
+    """Rectangular blocks that tile a range of flat indices: each one's first index, slices and extent."""
+    if not shape:
+        yield 0, (), []
+        return
+    while start < stop:
+        index = [int(k) for k in np.unravel_index(start, shape)]
+        axis = next(
+            a
+            for a in range(len(shape))
+            if not any(index[a + 1 :]) and math.prod(shape[a + 1 :]) <= stop - start
+        )
+        rows = min(shape[axis] - index[axis], (stop - start) // math.prod(shape[axis + 1 :]))
+        extent = [*[1] * axis, rows, *shape[axis + 1 :]]
+        yield start, tuple(slice(k, k + size) for k, size in zip(index, extent, strict=True)), extent
+        start += math.prod(extent)

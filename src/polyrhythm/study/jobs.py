@@ -1,0 +1,32 @@
+"""What every job does around its work: keep a log, and fail with one message."""
+
+import logging
+import os
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from polyrhythm.errors import InputError, NumericalError
+
+
+@contextmanager
+def job(log: str | Path) -> Iterator[None]:
+    """Progress goes to the log; warnings go to the terminal too."""
+    # Each file has one writer, and HDF5's locks fail on many cluster disks.
+    os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
+    terminal, logger = logging.StreamHandler(), logging.getLogger("polyrhythm")
+    terminal.setLevel(logging.WARNING)
+    logger.setLevel(logging.INFO)
+    logger.handlers = [logging.FileHandler(log, "w", encoding="utf-8"), terminal]
+    began = time.monotonic()
+    try:
+        yield
+    except (InputError, NumericalError) as error:
+        logger.error("%s", error)
+        sys.exit(1)
+    except Exception:
+        logger.exception("The job failed.")
+        sys.exit(1)
+    logger.info("Done in %.1f s.", time.monotonic() - began)

@@ -1,0 +1,79 @@
+"""Every task of a config, checked before any job starts. Nothing here imports JAX."""
+
+import math
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from polyrhythm.errors import InputError
+from polyrhythm.study import cost
+from polyrhythm.study.config import NEEDS_AUTO, load_config
+from polyrhythm.study.task import Task
+
+SWEEPS = ("basins", "diffusion")  # the analyses that may use a GPU
+ATLAS_STARTS = 12e6  # an atlas takes a byte and a third per start, and a browser must hold it
+FOLDERS = {"studies": "studies", "paper": "paper/studies", "quick": "quick/studies"}
+
+
+class Plan:
+    """Tasks by the study's folder under results/, and by analysis."""
+
+    def __init__(self, files: Sequence[str | Path], overrides: Mapping[str, Any] | None = None) -> None:
+        self.config, origins = load_config(files, overrides)
+        self.tasks: dict[str, dict[str, Task]] = {}
+        self._chunks: dict[tuple[str, str], list[tuple[int, int]]] = {}
+        for section, folder in FOLDERS.items():
+            for name, study in getattr(self.config, section).items():
+                place = f"{origins.get(f'{section}.{name}', files[0])}: {section}.{name}"
+                tasks = {analysis: Task.of(analysis, study, place) for analysis in study.analyses}
+                for task in tasks.values():
+                    task.check()
+                self.check_size(list(tasks.values()), place)
+                self.tasks[f"{folder}/{name}"] = tasks
+
+    def check_size(self, tasks: list[Task], place: str) -> None:
+        hours = sum(map(cost.seconds, tasks)) / 3600
+        if hours > self.config.max_core_hours:
+            raise InputError(
+                f"{place}: {tasks[0].grid.size:,} parameter points would take about {hours:,.3g} core hours, above "
+                f"the limit of {self.config.max_core_hours:g}. Use fewer points, or set max_core_hours: "
+                f"{math.ceil(hours)} at the top of the file."
+            )
+
+    def task(self, study: str, analysis: str) -> Task:
+        if analysis not in self.tasks.get(study, {}):
+            raise InputError(f"results/{study}: no study by this name lists {analysis} under `analyses`.")
+        return self.tasks[study][analysis]
+
+    def device(self, analysis: str) -> str:
+        return self.config.device if analysis in SWEEPS else "cpu"
+
+    def chunks(self, study: str, analysis: str) -> list[tuple[int, int]]:
+        if (study, analysis) not in self._chunks:
+            gpu = self.device(analysis) == "gpu"
+            self._chunks[study, analysis] = cost.chunks(
+                self.task(study, analysis), gpu, self.config.chunk_size
+            )
+        return self._chunks[study, analysis]
+
+    def seconds(self, study: str, analysis: str) -> float:
+        """The estimated time of one job."""
+        jobs = 1 if analysis in NEEDS_AUTO else len(self.chunks(study, analysis))
+        return cost.START_UP + cost.seconds(self.task(study, analysis)) / jobs
+
+    def minutes(self, study: str, analysis: str) -> int:
+        """A time limit for one job, with room for circuits far slower than the estimate."""
+        return 30 + math.ceil(self.seconds(study, analysis) * 50 / 60)
+
+    def has_atlas(self, study: str) -> bool:
+        task = self.tasks[study].get("basins")
+        return (
+            task is not None
+            and task.grid.size * (task.settings.grid**2 + 500 * task.circuit.size) < ATLAS_STARTS
+        )
+
+    def products(self, study: str, auto: bool = True) -> list[str]:
+        """The files that a study yields, with or without AUTO."""
+        analyses = [name for name in self.tasks[study] if auto or name not in NEEDS_AUTO]
+        files = [f"{name}.{suffix}" for name in analyses for suffix in ("nc", "png")]
+        return [f"results/{study}/{file}" for file in files + ["atlas.html"] * self.has_atlas(study)]

@@ -1,0 +1,44 @@
+rule figure:
+    input:
+        unpack(figure_datasets),
+    output:
+        "results/{resolution}/figures/{figure}.pdf",
+        report(
+            "results/{resolution}/figures/{figure}.png",
+            caption="../report/figure.rst",
+            category="Figures, {resolution} resolution",
+            labels={"figure": "{figure}"},
+        ),
+    log:
+        "results/{resolution}/logs/{figure}.log",
+    threads: 1
+    resources:
+        mem_mb=1500,
+        runtime=10,
+    params:
+        caption=lambda w: FIGURES[w.figure]["caption"],
+        code=lambda w: fingerprint(f"figures.paper.{w.figure}"),
+    script:
+        "../scripts/figure.py"
+
+
+rule picture:
+    input:
+        "results/{study}/{analysis}.nc",
+    output:
+        report(
+            "results/{study}/{analysis}.png",
+            caption="../report/picture.rst",
+            category="{study}",
+            labels={"analysis": "{analysis}"},
+        ),
+    log:
+        "results/{study}/logs/{analysis}_picture.log",
+    threads: 1
+    resources:
+        mem_mb=2000,
+        runtime=10,
+    params:
+        code=fingerprint("figures.pictures"),
+    script:
+        "../scripts/picture.py"

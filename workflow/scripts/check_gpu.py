@@ -1,0 +1,10 @@
+import sys
+
+from polyrhythm.errors import InputError
+from polyrhythm.simulate.backend import use_device
+
+try:
+    use_device("gpu")
+except InputError as error:
+    print(error)
+    sys.exit(1)

@@ -1,0 +1,9 @@
+import xarray as xr
+
+from polyrhythm.claims.report import report
+from polyrhythm.datasets import save_text
+from polyrhythm.study.jobs import job
+
+with job(snakemake.log[0]):
+    data = {key: xr.load_dataset(path) for key, path in snakemake.input.items()}
+    save_text(report(data, snakemake.wildcards.resolution), snakemake.output[0])

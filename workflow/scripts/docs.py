@@ -1,0 +1,11 @@
+import shutil
+
+from polyrhythm.datasets import save_text
+from polyrhythm.figures.gallery import gallery, shrink
+from polyrhythm.study.jobs import job
+
+with job(snakemake.log[0]):
+    for figure, small in zip(snakemake.input.figures, snakemake.output.figures, strict=True):
+        shrink(figure, small)
+    save_text(gallery(snakemake.output.figures, snakemake.params.captions), snakemake.output.gallery)
+    shutil.copy(snakemake.input.claims, snakemake.output.claims)

@@ -1,0 +1,12 @@
+import xarray as xr
+
+from polyrhythm.analysis.waveforms import waveforms
+from polyrhythm.datasets import save
+from polyrhythm.study.compute import prepare
+from polyrhythm.study.jobs import job
+from polyrhythm.study.task import Task
+
+with job(snakemake.log[0]):
+    prepare(cache=snakemake.params.kernels)
+    task, basins = Task.from_spec(snakemake.params.task), xr.open_dataset(snakemake.input[0])
+    save(waveforms(task.circuit, task.grid.points(), basins), snakemake.output[0])
