@@ -1,0 +1,130 @@
+"""A system's rates and Jacobians as Fortran. Only generated names and numbers reach the source."""
+
+import textwrap
+from collections.abc import Mapping
+
+import sympy as sp
+
+from polyrhythm.circuit.functions import Exp, Floor, Logistic, Where
+from polyrhythm.circuit.model import System
+
+_SAME_NAME = (
+    "sin",
+    "cos",
+    "tan",
+    "asin",
+    "acos",
+    "atan",
+    "atan2",
+    "sinh",
+    "cosh",
+    "tanh",
+    "log",
+    "erf",
+    "exp",
+)
+_FUNCTIONS = {
+    **{getattr(sp, name): name for name in _SAME_NAME},
+    sp.Abs: "abs",
+    sp.sign: "signum",
+    Exp: "exp",
+    Floor: "round_down",
+    Logistic: "logistic",
+}
+
+_MODULE = """\
+module equations
+  use, intrinsic :: iso_c_binding, only: c_double
+  implicit none
+  integer, parameter :: ny = {ny}, np = {np}
+contains
+  pure real(c_double) function logistic(u)
+    real(c_double), intent(in) :: u
+    ! The cap keeps exp finite, and products of logistics clear of the slow subnormal numbers.
+    logistic = 1 / (1 + exp(max(-200d0, min(200d0, -u))))
+  end function
+
+  pure real(c_double) function round_down(u)
+    real(c_double), intent(in) :: u
+    round_down = aint(u) - merge(1, 0, aint(u) > u)
+  end function
+
+  pure real(c_double) function signum(u)
+    real(c_double), intent(in) :: u
+    signum = merge(1, 0, u > 0) - merge(1, 0, u < 0)
+  end function
+{routines}
+end module
+"""
+
+_ROUTINE = """
+  subroutine {name}(y, p, f) bind(c)
+    real(c_double), intent(in) :: y(ny), p(np)
+    real(c_double), intent(out) :: f({shape})
+    real(c_double) :: t({shared})
+    f = 0
+{body}
+  end subroutine"""
+
+
+def fortran(system: System) -> str:
+    """The module `equations`, with three subroutines of (y, p, f) that C can call too.
+
+    `rates` sets f(i) to the rate of y(i); `state_jacobian` and `parameter_jacobian` set f(i, j) to its
+    derivative in y(j) and in p(j).
+    """
+    names = {
+        symbol: f"{array}({index})"
+        for array, symbols in (("y", system.y), ("p", system.p))
+        for index, symbol in enumerate(symbols, 1)
+    }
+    rates = {str(row): sp.sympify(rate, strict=True) for row, rate in enumerate(system.rates, 1)}
+
+    def jacobian(symbols: tuple[sp.Symbol, ...]) -> dict[str, sp.Expr]:
+        return {
+            f"{row}, {column}": rate.diff(symbol)
+            for row, rate in rates.items()
+            for column, symbol in enumerate(symbols, 1)
+            if rate.has(symbol)
+        }
+
+    routines = [
+        _routine("rates", "ny", rates, names),
+        _routine("state_jacobian", "ny, ny", jacobian(system.y), names),
+        _routine("parameter_jacobian", "ny, np", jacobian(system.p), names),
+    ]
+    return _MODULE.format(ny=len(system.y), np=len(system.p), routines="\n".join(routines))
+
+
+def _routine(name: str, shape: str, entries: Mapping[str, sp.Expr], inputs: Mapping[sp.Expr, str]) -> str:
+    """One assignment per distinct subexpression, so that shared parts are computed once."""
+    known = dict(inputs)
+    lines: list[str] = []
+
+    def text(node: sp.Expr) -> str:
+        if node not in known:
+            if node.is_Atom:
+                return f"({float(node):.17e})".replace("e", "d")
+            code = _operation(node, [text(argument) for argument in node.args])
+            known[node] = f"t({len(lines) + 1})"
+            lines.append(f"{known[node]} = {code}")
+        return known[node]
+
+    results = [f"f({index}) = {text(entry)}" for index, entry in entries.items()]
+    body = "\n".join(
+        "    " + " &\n      ".join(textwrap.wrap(line, 100, break_on_hyphens=False))
+        for line in lines + results
+    )
+    return _ROUTINE.format(name=name, shape=shape, shared=len(lines), body=body)
+
+
+def _operation(node: sp.Expr, arguments: list[str]) -> str:
+    if node.is_Add or node.is_Mul:
+        return (" + " if node.is_Add else " * ").join(arguments)
+    if node.is_Pow:
+        # A negative base needs an integer exponent.
+        whole = node.exp.is_Number and float(node.exp).is_integer() and abs(node.exp) < 2**31
+        return f"{arguments[0]} ** ({int(node.exp) if whole else arguments[1]})"
+    if isinstance(node, Where):
+        return "merge({1}, {2}, {0} >= 0)".format(*arguments)
+    return f"{_FUNCTIONS[node.func]}({', '.join(arguments)})"

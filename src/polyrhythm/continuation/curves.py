@@ -1,0 +1,157 @@
+"""Continue a bifurcation in two parameters, for as long as it borders a stable rhythm."""
+
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from polyrhythm.continuation.branch import between, follow, root
+from polyrhythm.continuation.crossings import Crossing, aligned
+from polyrhythm.continuation.likeness import Likeness
+from polyrhythm.continuation.orbit import ANGLE, TYPES, Orbit
+from polyrhythm.continuation.runner import Auto, Steps
+
+STEP, RUN = 0.1, 4
+SAG = 2e-4  # how far a chord may lie from its curve, in units of the parameters' ranges
+SAME = 4 * SAG  # points that are closer are one
+END = 2e-3  # how closely an end is located, in the multiplier or the angle that decides it
+CRITICAL = {"fold": 1.0, "pitchfork": 1.0, "flip": -1.0}
+
+
+@dataclass
+class Curve:
+    rhythm: str
+    kind: str
+    orbits: list[Orbit]
+    complete: bool = False
+    junctions: list[Orbit] = field(default_factory=list)  # ends at which another bifurcation takes over
+
+    def angle(self, orbit: Orbit) -> float:
+        if self.kind != "torus":
+            return 0.0 if CRITICAL.get(self.kind) == 1 else np.pi
+        return abs(float(np.angle(np.exp(1j * orbit.angle))))
+
+    def others(self, orbit: Orbit) -> np.ndarray:
+        """The multipliers besides the critical ones, largest first."""
+        critical = CRITICAL.get(self.kind, np.exp(1j * self.angle(orbit)))
+        # Next to a double multiplier each of the two is ill-conditioned, but their product is not.
+        values = np.array(
+            sorted(orbit.multipliers, key=lambda mu: abs(complex(mu.real, abs(mu.imag)) - critical))
+        )
+        if self.kind in CRITICAL and len(values) > 1:
+            pair = values[0] * values[1] / critical
+            rest = np.append(pair.real if abs(pair.imag) < 1e-9 else values[1], values[2:])
+        else:
+            rest = values[2:]
+        return rest[np.argsort(-abs(rest), kind="stable")]
+
+    def excess(self, orbit: Orbit) -> float:
+        """Negative where the curve borders a stable rhythm. A torus curve ends at the angles 0 and pi."""
+        beyond = [abs(self.others(orbit)).max(initial=0) - 1]
+        return float(max(*beyond, orbit.angle - np.pi, -orbit.angle) if self.kind == "torus" else beyond[0])
+
+    def holds(self, orbit: Orbit, spans: np.ndarray, likeness: Likeness) -> bool:
+        """Whether the orbit lies on this curve."""
+        path = np.array([_place(known, spans) for known in self.orbits])
+        distances = chord_distances(path, _place(orbit, spans))
+        near = self.orbits[int(np.argmin(distances))]
+        return bool(distances.min() < SAME) and likeness.same_lags(orbit.lags, near.lags, 0.1)
+
+
+def trace(
+    auto: Auto,
+    crossing: Crossing,
+    bounds: list[list[float]],
+    known: Callable[[Orbit], bool],
+    reporting: Callable[[], AbstractContextManager[None]],
+) -> Curve:
+    """The curve through a crossing, in its frame. It also ends where it closes or meets a `known` one."""
+    curve = Curve(
+        crossing.rhythm, crossing.kind, [crossing.orbit.with_par(ANGLE, np.angle(crossing.multiplier))]
+    )
+    finished = 0
+    with reporting():
+        curve.orbits = [_extended(auto, curve)]
+        for step in (STEP, -STEP):
+            curve.orbits.reverse()
+            with reporting():
+                closed = _extend(auto, curve, Steps(RUN, step, bounds=bounds, curve=True), known)
+                finished += 1 + closed
+            if finished >= 2:
+                break
+        while (k := next(_coarse_chords(curve), None)) is not None:
+            curve.orbits.insert(k + 1, between(auto, curve.orbits[k], curve.orbits[k + 1], 0.5, curve=True))
+            if len(curve.orbits) > 2000:
+                raise auto.failure(curve.orbits[k].point, f"the {curve.kind} curve is too ragged to resolve")
+        curve.complete = finished >= 2
+    return curve
+
+
+def chord_distances(path: np.ndarray, point: np.ndarray) -> np.ndarray:
+    """From a point to each chord of a path, or to the path's only point."""
+    starts, chords = (path[:-1], np.diff(path, axis=0)) if len(path) > 1 else (path, 0 * path)
+    shares = np.clip(((point - starts) * chords).sum(axis=1) / ((chords**2).sum(axis=1) + 1e-300), 0, 1)
+    return np.linalg.norm(starts + shares[:, None] * chords - point, axis=1)
+
+
+def _extended(auto: Auto, curve: Curve) -> Orbit:
+    """The curve's first orbit with its critical eigenfunction, which AUTO finds in a run of its own."""
+    orbit = curve.orbits[0]
+    start = replace(aligned(auto, orbit), type=TYPES[curve.kind]).with_par(ANGLE, abs(orbit.angle))
+    found = auto.run(auto.run(start, Steps(4, 0.05, curve=True))[-1], Steps(1, 1e-7, curve=True))[-1]
+    if abs(found.at - orbit.at).max() > 5 * SAME:
+        raise auto.failure(orbit.point, f"AUTO could not start the {curve.kind} curve")
+    return found
+
+
+def _extend(auto: Auto, curve: Curve, steps: Steps, known: Callable[[Orbit], bool]) -> bool:
+    """Add orbits after the last. Returns whether the curve has closed."""
+    orbits = curve.orbits
+    for orbit in follow(auto, orbits[-1], steps):
+        if curve.excess(orbit) > 0:
+            if curve.excess(orbits[-1]) < -END:
+                orbits.append(root(auto, orbits[-1], orbit, curve.excess, END, curve=True))
+            curve.junctions.append(orbits[-1])
+            return False
+        if len(orbits) > 1:
+            first, before, last, new = (_track(each) for each in (orbits[0], *orbits[-2:], orbit))
+            # At a cusp the parameters turn back while the period goes on. If both do, AUTO is retracing.
+            if _cosine(last - before, new - last) < -0.98:
+                return False
+            onward = len(orbits) > 3 and _cosine(_track(orbits[1]) - first, new - last) > 0.8
+            if onward and chord_distances(np.array([last, new]), first)[0] < 0.15 * np.linalg.norm(
+                new - last
+            ):
+                orbits.append(orbits[0])
+                return True
+        orbits.append(orbit)
+        if len(orbits) > 2 and known(orbit):
+            break
+    return False
+
+
+def _coarse_chords(curve: Curve) -> Iterator[int]:
+    """The chords that sag too much, judging by the bends at their ends."""
+    chords = np.diff([orbit.at for orbit in curve.orbits], axis=0)
+    lengths = np.linalg.norm(chords, axis=1)
+    bends = np.arccos(np.clip([_cosine(a, b) for a, b in zip(chords[:-1], chords[1:], strict=True)], -1, 1))
+    # A chord within the noise has no direction.
+    curvatures = 2 * bends / (lengths[:-1] + lengths[1:]) * (np.minimum(lengths[:-1], lengths[1:]) > SAG)
+    for k, length in enumerate(lengths):
+        curvature = curvatures[max(k - 1, 0) : k + 1].max() if len(lengths) > 1 else 1 / length
+        if length > 4 * SAG and curvature * length**2 / 8 > SAG:
+            yield k
+
+
+def _track(orbit: Orbit) -> np.ndarray:
+    return np.append(orbit.at, np.log(orbit.period))
+
+
+def _place(orbit: Orbit, spans: np.ndarray) -> np.ndarray:
+    """The period counts for little: chords are not fitted to it."""
+    return np.append(orbit.point[spans > 0] / spans[spans > 0], 0.05 * np.log(orbit.period))
+
+
+def _cosine(a: np.ndarray, b: np.ndarray) -> float:
+    return float(a @ b / (np.linalg.norm(a) * np.linalg.norm(b) + 1e-300))
