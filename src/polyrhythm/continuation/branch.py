@@ -114,7 +114,7 @@ def settle(
 
 def _intervals(orbit: Orbit, defect: float, tolerance: float) -> int:
     """A mesh that should meet the tolerance with room to spare. The error falls as its eighth power."""
-    factor = np.clip((5 * defect / tolerance) ** (1 / 8), 0.85, 3)
+    factor = np.clip((4 * defect / tolerance) ** (1 / 8), 0.75, 3)
     return int(np.clip(math.ceil(factor * orbit.intervals), MIN_INTERVALS, MAX_INTERVALS))
 
 

@@ -2,7 +2,7 @@
 !
 ! The circuit's parameters take no slots of PAR, of which AUTO reserves some. PAR(1) and PAR(2) are
 ! coordinates in a plane of parameter space, which each run reads from the file `frame`, after the
-! units of time and state.
+! units of time and state. Variables beyond ny are padding, and decay to zero.
 
 module frame
   use equations
@@ -15,10 +15,10 @@ subroutine func(ndim, u, icp, par, ijac, f, dfdu, dfdp)
   use frame
   implicit none
   integer, intent(in) :: ndim, icp(*), ijac
-  double precision, intent(in) :: u(ny), par(*)
-  double precision, intent(out) :: f(ny)
-  double precision, intent(inout) :: dfdu(ny, ny), dfdp(ny, *)
-  double precision :: y(ny), p(np), by_parameter(ny, np), gain(ny)
+  double precision, intent(in) :: u(ndim), par(*)
+  double precision, intent(out) :: f(ndim)
+  double precision, intent(inout) :: dfdu(ndim, ndim), dfdp(ndim, *)
+  double precision :: y(ny), p(np), by_state(ny, ny), by_parameter(ny, np), gain(ny)
   integer :: j, k
 
   if (.not. loaded) then
@@ -27,17 +27,22 @@ subroutine func(ndim, u, icp, par, ijac, f, dfdu, dfdp)
     close (20)
     loaded = .true.
   end if
-  y = u * units
+  y = u(:ny) * units
   p = origin + par(1) * directions(:, 1) + par(2) * directions(:, 2)
   gain = time_unit / units
 
   call rates(y, p, f)
-  f = gain * f
+  f(:ny) = gain * f(:ny)
+  f(ny + 1:) = -u(ny + 1:)
   if (ijac == 0) return
 
-  call state_jacobian(y, p, dfdu)
+  call state_jacobian(y, p, by_state)
+  dfdu = 0
   do j = 1, ny
-    dfdu(:, j) = gain * dfdu(:, j) * units(j)
+    dfdu(:ny, j) = gain * by_state(:, j) * units(j)
+  end do
+  do j = ny + 1, ndim
+    dfdu(j, j) = -1
   end do
   if (ijac == 1) return
 
@@ -46,7 +51,7 @@ subroutine func(ndim, u, icp, par, ijac, f, dfdu, dfdp)
   do k = 1, 2
     do j = 1, np
       ! The derivative in a fixed parameter need not be finite: that of y**p at y < 0, say.
-      if (directions(j, k) /= 0) dfdp(:, k) = dfdp(:, k) + gain * by_parameter(:, j) * directions(j, k)
+      if (directions(j, k) /= 0) dfdp(:ny, k) = dfdp(:ny, k) + gain * by_parameter(:, j) * directions(j, k)
     end do
   end do
 end subroutine

@@ -123,14 +123,16 @@ class Orbit:
 
 def to_text(orbit: Orbit) -> str:
     """A solution file that holds the orbit as label 1."""
-    body = _rows(np.column_stack([orbit.times, orbit.states]))
+    sizes = orbit.model.size, orbit.model.padded
+    states = _resized(orbit.states, *sizes)
+    body = _rows(np.column_stack([orbit.times, states]))
     if orbit.tangent is not None:
         body += "".join(f"{slot:5d}" for slot in orbit.free) + "\n"
-        body += _rows(np.array([orbit.free_tangent])) + _rows(orbit.tangent)
+        body += _rows(np.array([orbit.free_tangent])) + _rows(_resized(orbit.tangent, *sizes))
     body += _rows(orbit.par[None])
-    count, width = orbit.states.shape
+    count, width = states.shape
     header = (1, 1, orbit.type, 1, len(orbit.free), orbit.switch, count, width + 1, body.count("\n"))
-    header += (orbit.intervals, COLLOCATION, len(orbit.par), orbit.internal, orbit.model.size, 2, 0)
+    header += (orbit.intervals, COLLOCATION, len(orbit.par), orbit.internal, orbit.model.padded, 2, 0)
     widths = (6, 6, 6, 6, 6, 6, 8, 6, 8, 5, 5, 5, 5, 5, 5, 5)
     return "".join(f"{value:{width}d}" for value, width in zip(header, widths, strict=True)) + "\n" + body
 
@@ -148,11 +150,20 @@ def from_text(text: bytes, model: Model, frame: Frame) -> list[Orbit]:
         )
         if len(par) != length or not np.isfinite(numbers).all():
             raise ValueError("incomplete solution")
-        table = table.reshape(count, width).copy()
-        direction = tangent.reshape(count, -1), tuple(map(int, indices)), tuple(free_tangent)
-        solution = par.copy(), table[:, 0], table[:, 1:]
+        table = table.reshape(count, width)
+        states, tangent = (
+            _resized(part, model.padded, model.size) for part in (table[:, 1:], tangent.reshape(count, -1))
+        )
+        direction = tangent, tuple(map(int, indices)), tuple(free_tangent)
+        solution = par.copy(), table[:, 0].copy(), states
         orbits.append(Orbit(model, frame, *solution, *direction, kind, switch, internal))
     return orbits
+
+
+def _resized(table: np.ndarray, old: int, new: int) -> np.ndarray:
+    """With the state and each eigenfunction cut or filled with zeros to `new` columns."""
+    blocks = table.reshape(len(table), -1, old)[..., :new]
+    return np.pad(blocks, ((0, 0), (0, 0), (0, max(new - old, 0)))).reshape(len(table), -1)
 
 
 def _rows(table: np.ndarray) -> str:

@@ -81,6 +81,11 @@ class Model(NamedTuple):
     def size(self) -> int:
         return len(self.units)
 
+    @property
+    def padded(self) -> int:
+        """The size that AUTO is told. It lets only the first half of its variables rotate."""
+        return max(self.size, 2 * (max(self.system.angles, default=-1) + 1))
+
 
 def _input(values: np.ndarray) -> bytes:
     return np.asarray(values, float).tobytes()

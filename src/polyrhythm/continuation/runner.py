@@ -73,40 +73,39 @@ class Auto:
         text = "".join(f"{name} = {value}\n" for name, value in constants.items())
         frame = np.r_[self.model.time_unit, self.model.units, start.frame.origin, start.frame.directions.flat]
         with tempfile.TemporaryDirectory(dir=self.scratch) as name:
-            folder = Path(name)
+            folder, output = Path(name), b""
             (folder / "frame").write_text("".join(f"{value!r}\n" for value in frame.tolist()))
             (folder / "fort.3").write_text(to_text(start))
             try:
-                with (folder / "output").open("wb") as output:
-                    subprocess.run(
-                        [self.model.program.executable],
-                        input=text.encode(),
-                        stdout=output,
-                        stderr=output,
-                        cwd=folder,
-                        env=os.environ | {"OMP_NUM_THREADS": "1"},
-                        timeout=self.timeout,
-                        check=True,
-                    )
+                output = subprocess.run(
+                    [self.model.program.executable],
+                    input=text.encode(),
+                    stdout=subprocess.PIPE,
+                    stderr=subprocess.STDOUT,
+                    cwd=folder,
+                    env=os.environ | {"OMP_NUM_THREADS": "1"},
+                    timeout=self.timeout,
+                    check=True,
+                ).stdout
                 # AUTO exits with 0 whatever happened, and its first orbit is the start, uncorrected.
                 found = from_text((folder / "fort.8").read_bytes(), self.model, start.frame)
                 cause = "did not converge" if found else "wrote no orbit"
                 if orbits := [orbit for orbit in found[1:] if math.fmod(orbit.type, 10) != STUCK]:
                     return orbits, "", ""
-            except subprocess.TimeoutExpired:
-                cause = f"hung (no end after `timeout` = {self.timeout:g} s)"
+            except subprocess.TimeoutExpired as error:
+                cause, output = f"hung (no end after `timeout` = {self.timeout:g} s)", error.output or b""
             except subprocess.CalledProcessError as error:
-                cause = f"crashed (exit status {error.returncode})"
+                cause, output = f"crashed (exit status {error.returncode})", error.output
             except (FileNotFoundError, ValueError):
                 cause = "wrote no readable orbit"
-            files = [path for path in (folder / "output", folder / "fort.9") if path.exists()]
-            return [], cause, "\n".join([text, *(path.read_text("latin-1")[-LOG_TAIL:] for path in files)])
+            written = [output, *(path.read_bytes() for path in folder.glob("fort.9"))]
+            return [], cause, "\n".join([text, *(part[-LOG_TAIL:].decode("latin-1") for part in written)])
 
 
 def _constants(start: Orbit, steps: Steps, iterations: int) -> dict[str, Any]:
     constants: dict[str, Any] = {
         # Periodic orbits from label 1, with our Jacobian, and every step saved.
-        **{"NDIM": start.model.size, "NPAR": SLOTS, "IPS": 2, "IRS": 1, "JAC": 1, "NPR": 1, "IID": 2},
+        **{"NDIM": start.model.padded, "NPAR": SLOTS, "IPS": 2, "IRS": 1, "JAC": 1, "NPR": 1, "IID": 2},
         **({"ISW": 2, "ICP": [1, 2, PERIOD]} if steps.curve else {"ISW": 1, "ICP": [1, PERIOD]}),
         # AUTO's own detection steps over close bifurcations without a word, so it is off.
         **{"ISP": 0, "ILP": 0, "MXBF": 0},

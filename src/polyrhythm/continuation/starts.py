@@ -50,7 +50,7 @@ def first_orbit(auto: Auto, seed: Seed) -> Orbit | None:
 
 
 def uncoupled_test(model: Model, seeds: Sequence[Seed]) -> Callable[[np.ndarray], bool]:
-    """Tells whether at a point the cells fall into groups that do not interact. No orbit is isolated there."""
+    """Tells whether at a point the cells fall into separate groups, so that no orbit is isolated."""
     states = _sample_states(model.program, seeds)
     states = states[:: len(states) // 32 + 1]
     cells = [onset.variable for onset in model.system.onsets]
@@ -70,8 +70,9 @@ def _corrected(auto: Auto, seed: Seed, state: np.ndarray) -> Orbit | None:
 
 def _guess(model: Model, seed: Seed, state: np.ndarray) -> tuple[Orbit, float]:
     """One turn from `state`, meshed like the integrator's steps, and the gap that it leaves."""
+    angles, state = list(model.system.angles), state.astype(float)
+    state[angles] %= 2 * np.pi
     turn = _simulate(model.program, seed, state, 1.02 * seed.period, model.units)
-    angles = list(model.system.angles)
 
     def gaps(times: np.ndarray) -> np.ndarray:
         gap = (turn.sol(times).T - state) / model.units

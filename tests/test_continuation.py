@@ -1,0 +1,222 @@
+"""Orbits and bifurcation curves from real AUTO runs, against independently computed values."""
+
+import shlex
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+from conftest import REFERENCE, points_of
+
+from polyrhythm.analysis.seeds import simulated_seeds
+from polyrhythm.circuit.load import load_circuit
+from polyrhythm.continuation.bifurcations import bifurcations
+from polyrhythm.continuation.floquet import floquet
+from polyrhythm.continuation.install import MISSING, find_auto
+from polyrhythm.continuation.program import Program
+from polyrhythm.continuation.starts import first_orbit, start_auto
+from polyrhythm.errors import InputError
+from polyrhythm.grid import Grid
+from polyrhythm.seed import Seed
+from polyrhythm.settings import BifurcationSettings, FloquetSettings
+
+pytestmark = pytest.mark.skipif(find_auto() is None, reason=MISSING)
+
+# Two phase oscillators with lag L: L' = -2 (a + 2 b cos L) sin L. The lag pi is stable for a < 2 b.
+PHASES = """
+size: 2
+parameters: {angle: 0.02, Angle: 0.02, lambda: 1, E: 0, I: 0}
+cell:
+  equations: {gamma: lambda + E + I + input}
+  angles: [gamma]
+  onset: {variable: gamma, threshold: 1}
+synapses:
+  sine:
+    current: angle * sin(gamma_pre - gamma_post) + 40 * Angle^2 * sin(2 * (gamma_pre - gamma_post))
+"""
+
+
+def grid_of(circuit, **axes):
+    return Grid(
+        {name: np.atleast_1d(values).astype(float) for name, values in axes.items()}, circuit.defaults
+    )
+
+
+def miss(table, reference):
+    """How far in I the nearest curve of its kind passes from a reference point."""
+    misses = [np.inf]
+    for _, curve in table.groupby("curve"):
+        if (curve.kind[0], curve.rhythm[0]) == (reference["kind"], reference["rhythm"]):
+            I, g = curve.I.values - reference["I"], curve.g.values - reference["g"]
+            k = np.flatnonzero(g[:-1] * g[1:] <= 0)
+            misses += [*abs(I[k] + np.diff(I)[k] * g[k] / (g[k] - g[k + 1])), *np.hypot(I, g)]
+    return min(misses)
+
+
+@pytest.fixture(scope="module")
+def seeds(fhn):
+    return simulated_seeds(fhn, points_of(fhn, *REFERENCE["orbits"]))
+
+
+def seeds_at(seeds, point):
+    return [seed for seed in seeds if np.array_equal(seed.point, point)]
+
+
+@pytest.fixture(scope="module")
+def phases(tmp_path_factory):
+    path = tmp_path_factory.mktemp("circuit") / "phases.yaml"
+    path.write_text(PHASES)
+    circuit = load_circuit(path)
+    point, lag = points_of(circuit, {})[0], np.array([0, 0.5])
+    return circuit, [Seed("locked_1_2", "locked", point, np.array([0, np.pi + 1e-3]), 2 * np.pi, lag)]
+
+
+@pytest.fixture
+def fake_auto(monkeypatch):
+    """Put a shell script in AUTO's place. It finds the real one as $AUTO."""
+
+    def install(script):
+        build = Program.__init__
+
+        def build_fake(self, system, folder):
+            build(self, system, folder)
+            real, self.executable = self.executable, folder / "fake"
+            self.executable.write_text(f"#!/bin/sh\nAUTO={shlex.quote(str(real))}\n{script}\n")
+            self.executable.chmod(0o755)
+
+        monkeypatch.setattr(Program, "__init__", build_fake)
+
+    return install
+
+
+@pytest.mark.parametrize("row", REFERENCE["orbits"], ids=lambda row: f"{row['I']}-{row['g']}-{row['eps']}")
+def test_reference_orbits(fhn, seeds, row, tmp_path):
+    grid = grid_of(fhn, I=row["I"], g=row["g"], eps=row["eps"])
+    starts = seeds_at(seeds, grid.points()[0]) + seeds_at(seeds, points_of(fhn, {})[0])
+    found = floquet(fhn, grid, FloquetSettings(), starts, tmp_path / "with space").squeeze()
+    for rhythm in ("wave", "pacemaker"):
+        orbit, expected = found.sel(rhythm=rhythm), np.array(row[rhythm]["multipliers"]) @ [1, 1j]
+        assert orbit.period == pytest.approx(row[rhythm]["period"], rel=1e-6)
+        multipliers = (orbit.multiplier_re + 1j * orbit.multiplier_im).values
+        np.testing.assert_allclose(np.sort(multipliers), np.sort(expected), rtol=0, atol=1e-4)
+        assert (orbit.exponent < 0) == row[rhythm]["stable"]
+    assert not found.failures and not list((tmp_path / "with space").iterdir())
+
+
+def test_uncoupled_cell(fhn, tmp_path):
+    row = REFERENCE["cells"][0]
+    seed = Seed("cell", "cell", points_of(fhn, row)[0], np.array([1.0, 0.3]), 85.0, np.zeros(1))
+    with start_auto(fhn.cells[0], [seed], tmp_path, 60) as auto:
+        orbit = first_orbit(auto, seed)
+    assert orbit.period * auto.model.time_unit == pytest.approx(row["period"], rel=1e-6)
+
+
+def test_curves_pass_through_the_reference(fhn, tmp_path):
+    grid = grid_of(fhn, I=np.linspace(0.4, 0.6, 3), g=np.linspace(0.001, 0.1, 3), eps=0.17)
+    starts = simulated_seeds(fhn, points_of(fhn, *({"I": I, "g": 0.001, "eps": 0.17} for I in (0.4, 0.6))))
+    table = bifurcations(fhn, grid, BifurcationSettings(), starts, tmp_path)
+    assert not table.failures and table.complete.all() and table.borders_stable.all()
+    for reference in REFERENCE["bifurcations"]:
+        if reference["eps"] == 0.17:
+            assert miss(table, reference) < 2e-4, reference
+    curves = [curve for _, curve in table.groupby("curve")]
+    kinds = sorted(curve.kind.values[0] for curve in curves)
+    assert kinds == ["flip", "pitchfork", "pitchfork", "resonance_1_2", "torus"]
+    for curve in curves:
+        assert len(set(np.sign(np.diff(curve.g)))) <= 1, "retraced"
+    torus = table.isel(point=table.kind == "torus").sortby("g")
+    for reference in REFERENCE["bifurcations"]:
+        if (reference["kind"], reference["eps"]) == ("torus", 0.17):
+            assert np.interp(reference["g"], torus.g, torus.angle) == pytest.approx(
+                reference["angle"], abs=0.01
+            )
+    assert torus.angle[-1] == pytest.approx(np.pi, abs=0.01)
+    assert table.g[table.kind == "flip"].max() == 0.1
+
+
+def test_one_parameter_gives_points_and_the_folds_of_the_isola(fhn, seeds, tmp_path):
+    grid = grid_of(fhn, I=[0.4, 0.41, 0.5], g=0.08, eps=0.15)
+    starts = seeds_at(seeds, grid.points()[1]) + seeds_at(seeds, points_of(fhn, {})[0])
+    starts = [seed for seed in starts if seed.rhythm == "wave"]
+    table = bifurcations(fhn, grid, BifurcationSettings(), starts, tmp_path)
+    assert len(set(table.curve.values)) == table.sizes["point"]
+    for reference in REFERENCE["bifurcations"]:
+        if (reference["rhythm"], reference["g"], reference["eps"]) == ("wave", 0.08, 0.15):
+            assert miss(table, reference) < 2e-4, reference
+
+
+def test_theta_bursters_rotate(tmp_path):
+    circuit = load_circuit("theta2")
+    grid = grid_of(circuit, g=[0.003, 0, 1e-5])
+    starts = simulated_seeds(circuit, grid.points()[:1])
+    found = floquet(circuit, grid, FloquetSettings(), starts, tmp_path).sel(rhythm=starts[0].rhythm)
+    assert list(found.status.values) == ["found", "uncoupled", "found"]
+    assert found.exponent[0] < 0 and found.period[0] == pytest.approx(starts[0].period, rel=1e-3)
+    assert found.period[2] == pytest.approx(12.167532, rel=1e-4)
+
+
+def test_exact_exponents_on_three_axes_with_any_threads(phases, tmp_path):
+    circuit, starts = phases
+    grid = grid_of(circuit, angle=[0.05, 0.01, 0.03], Angle=[0.01, 0.025], **{"lambda": [1, 1.2]})
+    found, threaded = (floquet(circuit, grid, FloquetSettings(), starts, tmp_path, n) for n in (1, 3))
+    xr.testing.assert_identical(found, threaded)
+    a, b, frequency = grid.points().T[:3]
+    np.testing.assert_allclose(found.exponent.sel(rhythm="locked_1_2"), 2 * (a - 80 * b**2), atol=1e-7)
+    np.testing.assert_allclose(found.period.sel(rhythm="locked_1_2"), 2 * np.pi / frequency, rtol=1e-7)
+    assert (found.status.sel(rhythm="wave") == "no_orbit").all()
+
+
+def test_exact_curve_with_awkward_names(phases, tmp_path):
+    circuit, starts = phases
+    grid = grid_of(circuit, angle=[0.01, 0.05], Angle=[0.005, 0.03])
+    table = bifurcations(circuit, grid, BifurcationSettings(), starts, tmp_path, threads=2)
+    table.to_netcdf(tmp_path / "table.nc")
+    assert set(table.curve.values) == {0} and set(table.kind.values) == {"pitchfork"} and table.complete.all()
+    a, b = table.angle_parameter.values, table.Angle.values
+    assert (a.min(), a.max()) == (0.01, 0.05)
+    np.testing.assert_allclose(a, 80 * b**2, atol=1e-6)
+    with pytest.raises(InputError, match="sweeps none"):
+        bifurcations(circuit, replace(grid, axes={}), BifurcationSettings(), starts, tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("script", "cause"),
+    [
+        ("exec sleep 60", "hung"),
+        ("kill -SEGV $$", "crashed"),
+        ("echo 1 2 3 > fort.8", "no readable orbit"),
+        (
+            "sed 's/^EPSU.*/EPSU = 1e-99/; s/^EPSL.*/EPSL = 1e-99/; s/^ITNW.*/ITNW = 1/' | $AUTO",
+            "did not converge",
+        ),
+    ],
+)
+def test_failures_are_retried_and_reported(phases, fake_auto, script, cause, tmp_path):
+    circuit, starts = phases
+    fake_auto(script)
+    found = floquet(circuit, grid_of(circuit, angle=0.02), FloquetSettings(timeout=0.3), starts, tmp_path)
+    orbit = found.sel(rhythm="locked_1_2")
+    assert orbit.status == "failed" and orbit.period.isnull().all()
+    assert "angle = 0.02" in found.failures and cause in found.failures
+    assert "attempt 3" in Path(found.failures.partition("; see ")[2]).read_text()
+
+
+def test_a_retry_recovers(phases, fake_auto, tmp_path):
+    circuit, starts = phases
+    fake_auto('cat > constants; grep -q "ITNW = 8" constants && exit 1; $AUTO < constants')
+    found = floquet(circuit, grid_of(circuit, angle=0.02), FloquetSettings(), starts, tmp_path)
+    assert found.status.sel(rhythm="locked_1_2") == "found" and not found.failures
+
+
+def test_a_curve_cut_short_says_so(phases, fake_auto, tmp_path):
+    circuit, starts = phases
+    fake_auto(
+        'cat > constants; grep -q "ISW = 2" constants && grep -q "DS = -" constants || $AUTO < constants'
+    )
+    grid = grid_of(circuit, angle=[0.01, 0.05], Angle=[0.005, 0.03])
+    table = bifurcations(circuit, grid, BifurcationSettings(), starts, tmp_path)
+    assert table.sizes["point"] and not table.complete.any()
+    assert "pitchfork of the locked_1_2 at angle = " in table.failures and list(
+        tmp_path.glob("failure_*.log")
+    )

@@ -1,0 +1,88 @@
+"""The generated Fortran, and finding AUTO."""
+
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+import sympy as sp
+from conftest import ROOT
+
+from polyrhythm.circuit.evaluate import velocity
+from polyrhythm.circuit.fortran import fortran
+from polyrhythm.circuit.load import load_circuit
+from polyrhythm.circuit.model import Onset, System, parameter_symbols, state_symbols
+from polyrhythm.circuit.parse import BUILTINS
+from polyrhythm.continuation.install import MISSING, find_auto
+from polyrhythm.continuation.program import Program
+from polyrhythm.errors import InputError
+
+needs_auto = pytest.mark.skipif(find_auto() is None, reason=MISSING)
+
+
+def assert_agrees(system, state, point, folder):
+    program = Program(system, folder)
+    np.testing.assert_allclose(program.rates(state, point), velocity(system, state, point), rtol=1e-11)
+    both = np.r_[state, point]
+    ahead, behind = (both + way * 1e-7 * np.eye(len(both)) for way in (1, -1))
+    change = velocity(system, *np.hsplit(ahead, [len(state)])) - velocity(
+        system, *np.hsplit(behind, [len(state)])
+    )
+    jacobian = np.hstack([program.state_jacobian(state, point), program.parameter_jacobian(state, point)])
+    np.testing.assert_allclose(jacobian, change.T / 2e-7, rtol=1e-6, atol=1e-7)
+    return program
+
+
+@needs_auto
+@pytest.mark.parametrize("name", ["fitzhugh_nagumo", "leech", "theta2", "four_cell"])
+def test_jacobians_match_finite_differences(name, tmp_path):
+    circuit = load_circuit(name)
+    state = circuit.network.start + 0.01 * np.random.default_rng(0).normal(size=len(circuit.network.start))
+    point = np.array(list(circuit.defaults.values()))
+    program = assert_agrees(circuit.network, state, point, tmp_path)
+    for extreme in (-1e4, 1e4):
+        assert np.isfinite(program.state_jacobian(state + extreme, point)).all()
+
+
+@needs_auto
+def test_every_function_in_a_large_system(tmp_path):
+    y, p = state_symbols(32), parameter_symbols(32)
+    rates = [
+        function.build(*(y[k] * p[k], y[k + 1] - 1, y[k + 2])[: function.arity])
+        for k, function in enumerate(BUILTINS.values())
+    ]
+    rates += [sum(sp.sin(a - y[0]) * b for a, b in zip(y, p, strict=True))] * (32 - len(rates))
+    names = tuple(f"end; call system('{k}')" for k in range(32))
+    system = System(names, names, tuple(rates), (0.0,) * 32, (Onset(0, 0.0),))
+    assert "system" not in fortran(system)
+    assert_agrees(system, *np.random.default_rng(1).uniform(0.2, 0.9, (2, 32)), tmp_path)
+
+
+def test_missing_auto_is_one_message(fhn, monkeypatch, tmp_path):
+    monkeypatch.setenv("POLYRHYTHM_AUTO", "none")
+    assert find_auto() is None
+    with pytest.raises(InputError, match="make env"):
+        Program(fhn.network, tmp_path)
+    result = subprocess.run([ROOT / "envs/install_auto.sh", tmp_path], capture_output=True, text=True)
+    assert result.returncode == 0 and "AUTO_DIR" in result.stderr
+
+
+def test_auto_without_a_compiler_counts_as_missing(monkeypatch, tmp_path):
+    (tmp_path / "lib").mkdir()
+    (tmp_path / "lib/main.o").touch()
+    monkeypatch.delenv("POLYRHYTHM_AUTO", raising=False)
+    monkeypatch.setenv("AUTO_DIR", str(tmp_path))
+    monkeypatch.setenv("PATH", str(tmp_path))
+    assert find_auto(tmp_path) is None
+    (tmp_path / "gfortran").write_text("#!/bin/sh\n")
+    (tmp_path / "gfortran").chmod(0o755)
+    assert find_auto(tmp_path).folder == tmp_path
+
+
+def test_imports_stay_light():
+    code = (
+        "import sys, polyrhythm.continuation.install; assert 'numpy' not in sys.modules;"
+        "import polyrhythm.continuation.floquet, polyrhythm.continuation.bifurcations;"
+        "assert 'jax' not in sys.modules"
+    )
+    subprocess.run([sys.executable, "-c", code], check=True)
