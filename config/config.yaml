@@ -3,7 +3,7 @@ paper:
   rhythms:
     parameters: {I: 0.4, g: 0.005, eps: 0.17}
     analyses: [traces]
-    traces: {lags: [[0.62, 0.36], [0.22, 0.6]], cycles: 30}   # the starts are our choice
+    traces: {lags: [[0.75, 0.55], [0.2, 0.75]], cycles: 30}   # the starts are our choice
   nullclines:
     parameters: {I: [0.5, 0.4, 0.59], eps: 0.1}
     analyses: [cell]
@@ -50,9 +50,9 @@ paper:
     return_map: {grid: 24, cycles: 150}
   wave_loss:
     # The paper gives no g. At this one the torus bifurcation is at its I = 0.41.
-    parameters: {I: [0.415, 0.411, 0.408, 0.4065, 0.4], g: 0.004323, eps: 0.3}
+    parameters: {I: [0.415, 0.411, 0.409, 0.407, 0.4], g: 0.004323, eps: 0.3}
     analyses: [return_map]
-    return_map: {grid: 40, cycles: 200}
+    return_map: {grid: 36, cycles: 120}
   wave_border:
     parameters:
       I: {from: 0.4, to: 0.42, points: 5}
@@ -70,6 +70,9 @@ paper:
   noisy_release: {<<: *noisy, parameters: {I: 0.42, g: 0.09, eps: 0.17}}
 
   # For the claims report alone.
+  period_law:
+    parameters: {I: [0.388153, 0.388155, 0.38816, 0.38817], eps: 0.17}
+    analyses: [cell]
   named_points:
     parameters: {I: [0.4, 0.48], g: [0.005, 0.09], eps: 0.17}
     analyses: [basins]

@@ -1,4 +1,8 @@
 import json
+import os
+import subprocess
+import sys
+import textwrap
 from pathlib import Path
 
 import numpy as np
@@ -6,8 +10,11 @@ import pytest
 from hypothesis import settings
 
 from polyrhythm.circuit.load import load_circuit
+from polyrhythm.continuation.install import find_auto
+from polyrhythm.study.compute import prepare
 
 ROOT = Path(__file__).parent.parent
+KERNELS = ROOT / ".pytest_cache" / "kernels"
 REFERENCE = json.loads((ROOT / "tests" / "reference.json").read_text())
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
@@ -24,3 +31,39 @@ def points_of(circuit, *rows):
 @pytest.fixture(scope="session")
 def fhn():
     return load_circuit("fitzhugh_nagumo")
+
+
+needs_auto = pytest.mark.skipif(find_auto() is None, reason="AUTO-07p is missing")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def kernel_cache():
+    """Compiled kernels are shared between the tests' processes."""
+    prepare(cache=KERNELS)
+
+
+def written(folder, text, name="circuit.yaml"):
+    (folder / name).write_text(textwrap.dedent(text), encoding="utf-8")
+    return folder / name
+
+
+def rhythms_in(basins, least=0.01):
+    """At one parameter point: the attractors with more than this share of the starts, by name."""
+    slots = np.flatnonzero(basins["fraction"].values > least)
+    return {basins["name"].values[slot]: basins.isel(attractor=slot) for slot in slots}
+
+
+def snakemake_command(folder, *arguments, root=ROOT):
+    (folder / ".snakemake").mkdir(parents=True, exist_ok=True)
+    KERNELS.mkdir(parents=True, exist_ok=True)
+    if not (folder / ".snakemake/kernels").exists():
+        (folder / ".snakemake/kernels").symlink_to(KERNELS)
+    return [sys.executable, "-m", "snakemake", "-s", root / "Snakefile", "-d", folder, *arguments, "-c2"]
+
+
+def snakemake(folder, *arguments, root=ROOT, fails=False, **environment):
+    """Run the workflow in `folder`, and return all that it printed."""
+    command = snakemake_command(folder, *arguments, root=root)
+    done = subprocess.run(command, cwd=folder, env=os.environ | environment, capture_output=True, text=True)
+    assert bool(done.returncode) == fails, done.stdout + done.stderr
+    return done.stdout + done.stderr

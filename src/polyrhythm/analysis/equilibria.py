@@ -49,13 +49,20 @@ def newton(
     return found
 
 
-def stability_type(growth: np.ndarray, turning: bool) -> str:
-    """From the growth rates of the modes, and whether any of them rotates."""
-    if abs(growth).min() <= 1e-7 * abs(growth).max():
-        return "degenerate"
-    if growth.min() < 0 < growth.max():
-        return "saddle"
-    return f"{'stable' if growth.max() < 0 else 'unstable'} {'focus' if turning else 'node'}"
+def stability_types(eigenvalues: np.ndarray) -> np.ndarray:
+    """For eigenvalues along the last axis; empty where they are NaN."""
+    growth, size = eigenvalues.real, abs(eigenvalues)
+    low, high = growth.min(axis=-1), growth.max(axis=-1)
+    turning = (abs(eigenvalues.imag) > 1e-6 * size).any(axis=-1)
+    cases = {
+        "": np.isnan(low),
+        "degenerate": abs(growth).min(axis=-1) <= 1e-7 * size.max(axis=-1),
+        "saddle": (low < 0) & (high > 0),
+        "stable focus": (high < 0) & turning,
+        "stable node": high < 0,
+        "unstable focus": turning,
+    }
+    return np.select(list(cases.values()), list(cases), "unstable node").astype(object)
 
 
 def padded(rows: list[np.ndarray], fill: object = np.nan) -> np.ndarray:

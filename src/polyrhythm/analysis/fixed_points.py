@@ -29,8 +29,10 @@ class FixedPoints(Orbits):
 def follow(
     launcher: Launcher, owner: np.ndarray, state: np.ndarray, cycles: int, fine: float = FINE
 ) -> np.ndarray:
-    """Unwrapped lags (lane, cycle, cell) from these states."""
+    """Unwrapped lags (lane, cycle, cell) from these states; in float64 from a fineness of FINE on."""
     lanes = launcher.lanes(owner, state, launcher.at.step[owner] / fine)
+    if fine >= FINE:
+        lanes.state = state.astype(float)
     return lag_sequences(launcher.system, lanes, cycles, 4 * (cycles + 2) * launcher.at.period[owner])
 
 
@@ -52,9 +54,13 @@ def roughly_fixed(launcher: Launcher, owner: np.ndarray, lags: np.ndarray, reach
 
 
 def polish(
-    launcher: Launcher, owner: np.ndarray, state: np.ndarray, points: np.ndarray | None = None
+    launcher: Launcher,
+    owner: np.ndarray,
+    state: np.ndarray,
+    points: np.ndarray | None = None,
+    refine: bool = True,
 ) -> Orbits:
-    """The periodic orbits near these states, by shooting from cell 1's onset."""
+    """The periodic orbits near these states, by shooting. Unless refined, their multipliers are rough."""
     at = launcher.at[owner]
     points, run = at.point if points is None else points, adaptive.kernel(launcher.system)
     for _ in range(2):
@@ -73,7 +79,7 @@ def polish(
     steps = int(4 * np.fmax.reduce(period / at.step, initial=64))
     orbits = periodic_orbits(launcher.system, points, state, period, steps)
     # The derivative of a steep synapse needs a finer step than the orbit does.
-    live = np.flatnonzero(orbits.converged)
+    live = np.flatnonzero(orbits.converged & refine)
     for factor in (2, 4, 8, 16, 32):
         coarse = orbits[live]
         orbits[live] = fine = periodic_orbits(
@@ -100,20 +106,26 @@ def fixed_points(launcher: Launcher, point: int, attractors: np.ndarray) -> Fixe
         lags = lags[np.isfinite(lags[:, 1])]
         lags = np.concatenate([lags[group(lags, 5e-4)[0]], np.zeros((1, circuit.size))])
         found = _distinct(
-            launcher, point, np.concatenate([states, launcher.states(np.full(len(lags), point), lags)])
+            launcher,
+            point,
+            np.concatenate([states, launcher.states(np.full(len(lags), point), lags)]),
+            refine=False,
         )
         if len(found):
-            found = _distinct(launcher, point, np.concatenate([found.state[:, image] for image in images]))
+            found = _distinct(
+                launcher, point, np.concatenate([found.state[:, image] for image in images]), refine=False
+            )
+            found = _distinct(launcher, point, found.state, refine=True)
         if found.index.sum() == 0:
             break
         states = found.state
     return found
 
 
-def _distinct(launcher: Launcher, point: int, states: np.ndarray) -> FixedPoints:
-    orbits = polish(launcher, np.full(len(states), point), states)
+def _distinct(launcher: Launcher, point: int, states: np.ndarray, refine: bool) -> FixedPoints:
+    orbits = polish(launcher, np.full(len(states), point), states, refine=refine)
     orbits = orbits[orbits.converged]
     lag = follow(launcher, np.full(len(orbits), point), orbits.state, 1, 4 * FINE)[:, 0]
-    found = FixedPoints(**vars(orbits), lag=on_circle(lag, snap=1e-5))[np.isfinite(lag).all(axis=1)]
-    found = found[group(np.column_stack([found.lag, np.log(found.period)]), 1e-4)[0]]
+    found = FixedPoints(**vars(orbits), lag=on_circle(lag, snap=1e-4))[np.isfinite(lag).all(axis=1)]
+    found = found[group(np.column_stack([found.lag, np.log(found.period)]), 1e-4 if refine else 5e-4)[0]]
     return found[np.lexsort(found.lag.round(4).T[::-1])]

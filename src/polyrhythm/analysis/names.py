@@ -19,11 +19,17 @@ def which_of_five(lags: np.ndarray) -> np.ndarray:
     return np.select(shown, range(5), -1)
 
 
+def attractor_names(lags: np.ndarray) -> np.ndarray:
+    """For lags (row, cell). A row of NaN has the empty name."""
+    index = which_of_five(lags) if lags.shape[1] == 3 else np.full(len(lags), -1)
+    names = np.array([*FIVE, "locked"], object)[index]
+    names[torus_distance(lags, 0.0) < TOGETHER] = "synchrony"
+    names[np.isnan(lags[:, 0])] = ""
+    return names
+
+
 def attractor_name(lag: np.ndarray) -> str:
-    if torus_distance(lag, 0.0) < TOGETHER:
-        return "synchrony"
-    index = int(which_of_five(lag)) if len(lag) == 3 else -1
-    return FIVE[index] if index >= 0 else "locked"
+    return attractor_names(lag[None])[0]
 
 
 def firing_pattern(lag: np.ndarray) -> str:
@@ -39,7 +45,6 @@ def firing_pattern(lag: np.ndarray) -> str:
     return "_".join(joint.join(str(cell + 1) for cell in sorted(cells)) for cells in groups)
 
 
-def rhythm_of(lag: np.ndarray) -> str:
+def rhythm_of(name: str, lag: np.ndarray) -> str:
     """The entry in a `rhythm` dimension: wave, pacemaker, synchrony, or locked with its firing pattern."""
-    name = attractor_name(lag)
     return f"locked_{firing_pattern(lag)}" if name == "locked" else name.partition("_")[0]

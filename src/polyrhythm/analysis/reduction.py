@@ -6,10 +6,10 @@ import numpy as np
 import xarray as xr
 
 from polyrhythm.analysis.basins import cell_coordinate
-from polyrhythm.analysis.equilibria import guesses, newton, padded, stability_type
+from polyrhythm.analysis.equilibria import guesses, newton, padded, stability_types
 from polyrhythm.analysis.lag_flow import LagFlow
 from polyrhythm.lags import circular_difference, group, on_circle
-from polyrhythm.analysis.names import FIVE, attractor_name, rhythm_of, which_of_five
+from polyrhythm.analysis.names import FIVE, attractor_names, rhythm_of
 from polyrhythm.analysis.survey import OK
 from polyrhythm.circuit.model import Circuit
 from polyrhythm.datasets import POINT, in_rhythm_order, variable
@@ -65,48 +65,35 @@ def _distinct(flow: LagFlow, point: int, lags: np.ndarray) -> Equilibria:
     return Equilibria(lags[order], values[order], int(np.sign(np.linalg.det(-jacobian)).sum()))
 
 
-def _rhythms(found: Equilibria) -> dict[str, int]:
+def _rhythms(found: Equilibria, names: np.ndarray) -> dict[str, int]:
     """The equilibrium that stands for each rhythm: wave and pacemaker always, others where stable."""
-    chosen: dict[str, int] = {}
-    if found.lag.shape[1] == 3:
-        which = which_of_five(found.lag)
-        # The saddles beside a pitchfork look like pacemakers, but only the true one has an exact pair.
-        exact = (abs(circular_difference(found.lag, np.roll(found.lag, 1, axis=1))) < 1e-6).any(axis=1)
-        growth = found.eigenvalues[:, 0].real.round(5)
-        for index in np.lexsort((which, growth, ~exact)):
-            if which[index] >= 0:
-                chosen.setdefault(FIVE[which[index]].partition("_")[0], index)
-    for index in np.flatnonzero(found.eigenvalues[:, 0].real < 0):
-        chosen.setdefault(rhythm_of(found.lag[index]), index)
+    growth, chosen = found.eigenvalues[:, 0].real.round(5), dict[str, int]()
+    # The saddles beside a pitchfork look like pacemakers, but only the true one has an exact pair.
+    exact = (abs(circular_difference(found.lag, np.roll(found.lag, 1, axis=1))) < 1e-6).any(axis=1)
+    for index in sorted(range(len(growth)), key=lambda k: (not exact[k], growth[k], names[k])):
+        if names[index] in FIVE or growth[index] < 0:
+            chosen.setdefault(rhythm_of(names[index], found.lag[index]), index)
     return chosen
 
 
 def _dataset(circuit: Circuit, status: np.ndarray, found: list[Equilibria], strength: str) -> xr.Dataset:
-    chosen = [_rhythms(each) for each in found]
-    rhythms = in_rhythm_order({name for names in chosen for name in names})
     nothing = complex(np.nan, np.nan)
     lag, values = padded([each.lag for each in found]), padded([each.eigenvalues for each in found], nothing)
+    named = attractor_names(lag.reshape(-1, circuit.size)).reshape(lag.shape[:2])
+    chosen = list(map(_rhythms, found, named))
+    rhythms = in_rhythm_order({name for names in chosen for name in names})
     slot = np.array([[names.get(rhythm, -1) for rhythm in rhythms] for names in chosen])[..., None]
     rhythm_lag = np.where(slot >= 0, np.take_along_axis(lag, slot, axis=1), np.nan)
     rhythm_values = np.where(slot >= 0, np.take_along_axis(values, slot, axis=1), nothing)
-    kinds = [
-        np.array(
-            [stability_type(row.real, (abs(row.imag) > 1e-6 * abs(row)).any()) for row in each.eigenvalues],
-            object,
-        )
-        for each in found
-    ]
-    names = [np.array([attractor_name(row) for row in each.lag], object) for each in found]
+    kinds = stability_types(values)
     units = f"per unit {strength} and time" if strength else "per time"
     data = {
         "status": variable(POINT, status, "status of the point"),
         "index_sum": variable(
             POINT, [each.index_sum for each in found], "sum of indices; 0 if none is missed"
         ),
-        "equilibrium_type": variable((POINT, "equilibrium"), padded(kinds, ""), "type"),
-        "equilibrium_name": variable(
-            (POINT, "equilibrium"), padded(names, ""), "the rhythm that its lags show"
-        ),
+        "equilibrium_type": variable((POINT, "equilibrium"), kinds, "type"),
+        "equilibrium_name": variable((POINT, "equilibrium"), named, "the rhythm that its lags show"),
     }
     for prefix, dim, lags, modes in (
         ("", "rhythm", rhythm_lag, rhythm_values),

@@ -8,11 +8,11 @@ import xarray as xr
 from scipy.interpolate import CloughTocher2DInterpolator
 
 from polyrhythm.analysis.basins import Finder, cell_coordinate
-from polyrhythm.analysis.equilibria import stability_type
+from polyrhythm.analysis.equilibria import stability_types
 from polyrhythm.analysis.fixed_points import FixedPoints, fixed_points, follow
 from polyrhythm.lags import circular_difference, group
 from polyrhythm.analysis.launch import Launcher
-from polyrhythm.analysis.names import attractor_name
+from polyrhythm.analysis.names import attractor_names
 from polyrhythm.analysis.settle import Fate, kicks
 from polyrhythm.analysis.starts import lag_grid
 from polyrhythm.analysis.survey import OK
@@ -32,8 +32,7 @@ def return_map(
     integration: Integration | None = None,
 ) -> xr.Dataset:
     """The map from one cycle's lags to the next's, at each parameter point. Curves are unwrapped."""
-    exact = (integration or Integration()).model_copy(update={"precision": "float64"})
-    launcher = Launcher(circuit, points, exact, phases=2048)
+    launcher = Launcher(circuit, points, integration or Integration(), phases=2048)
     parts = [
         _geometry(launcher, point, settings or ReturnMapSettings()) if status == OK else xr.Dataset()
         for point, status in enumerate(launcher.at.status)
@@ -43,8 +42,8 @@ def return_map(
 
 
 def _geometry(launcher: Launcher, point: int, settings: ReturnMapSettings) -> xr.Dataset:
-    def along(states: np.ndarray, cycles: int) -> np.ndarray:
-        return follow(launcher, np.full(len(states), point), states, cycles, fine=1)
+    def along(states: np.ndarray, cycles: int, fine: int = 2) -> np.ndarray:
+        return follow(launcher, np.full(len(states), point), states, cycles, fine=fine)
 
     def attractors(states: np.ndarray, fate: Fate) -> np.ndarray:
         outcome = finder.find(np.full(len(states), point), states)
@@ -53,7 +52,7 @@ def _geometry(launcher: Launcher, point: int, settings: ReturnMapSettings) -> xr
 
     finder, lags = Finder(launcher, BasinSettings()), lag_grid(settings.grid, 3)
     starts = launcher.states(np.full(len(lags), point), lags)
-    trajectories = np.concatenate([lags[:, None], along(starts, settings.cycles)], axis=1)
+    trajectories = np.concatenate([lags[:, None], along(starts, settings.cycles, fine=1)], axis=1)
     paths = {
         "trajectory": variable("start cycle cell", trajectories.astype("f4"), "lags of each cycle", "cycles")
     }
@@ -62,10 +61,8 @@ def _geometry(launcher: Launcher, point: int, settings: ReturnMapSettings) -> xr
 
     fixed = fixed_points(launcher, point, attractors(starts[:: max(1, len(starts) // 30) | 1], Fate.STABLE))
     control = fixed.multipliers[:, :2]
-    turning = abs(control.imag).max(axis=1) > 1e-6
-    kinds = np.array(
-        [stability_type(*pair) for pair in zip(np.log(abs(control)), turning, strict=True)], object
-    )
+    # A negative multiplier flips but does not turn, so it counts by its size alone.
+    kinds = stability_types(np.log(np.where(abs(control.imag) > 1e-6, control, abs(control))))
 
     nudge = 0.05 * kicks(launcher, np.array([point]), np.random.default_rng(0), 1)[0]
     circles = along(attractors(fixed.state[kinds == "unstable focus"] + nudge, Fate.MODULATED), LENGTH)
@@ -82,7 +79,7 @@ def _geometry(launcher: Launcher, point: int, settings: ReturnMapSettings) -> xr
     def lag(dims: str, values: np.ndarray, name: str) -> xr.Variable:
         return variable(f"{dims} cell", values, name, "cycles")
 
-    names = np.array([attractor_name(row) for row in fixed.lag], object)
+    names = attractor_names(fixed.lag)
     sides = np.repeat(np.array(["unstable", "stable"], object), 2 * len(saddles))
     return xr.Dataset(
         paths

@@ -19,7 +19,7 @@ def seeds_in(found: xr.Dataset, points: np.ndarray) -> list[Seed]:
     lag, state = (found[key].values.reshape(len(points), slots, -1) for key in ("lag", "state"))
     return [
         Seed(
-            rhythm_of(lag[at]),
+            rhythm_of(str(name[at]), lag[at]),
             str(name[at]),
             points[at[0]],
             state[at].astype(float),

@@ -1,0 +1,47 @@
+"""The claims report, as Markdown."""
+
+import math
+from collections import Counter
+
+from polyrhythm.claims import bifurcations, cells, noise, rhythms
+from polyrhythm.claims.claim import Data, Estimate
+
+SECTIONS = {
+    "One cell": cells.CLAIMS,
+    "Stable rhythms": rhythms.CLAIMS,
+    "Bifurcations and linear stability": bifurcations.CLAIMS,
+    "Noise": noise.CLAIMS,
+}
+INTRODUCTION = """\
+# The paper's claims, checked
+
+Statements of Schwabedal, Knapper and Shilnikov, "Qualitative and Quantitative Stability Analysis of
+Penta-rhythmic Circuits", in our words. Each value is computed from the datasets in `results/{resolution}/`,
+and each verdict follows from the rule beside it. The rules are our reading of the paper's wording.
+A claim is undecided if its value cannot be computed, or if the grid's spacing (±) spans two verdicts.
+Points are written (I, g, ε). The workflow writes this page from `polyrhythm.claims`.
+"""
+
+
+def report(data: Data, resolution: str) -> str:
+    lines, verdicts = [], list[str]()
+    for title, claims in SECTIONS.items():
+        lines += [
+            "",
+            f"## {title}",
+            "",
+            "| | claim | measured as | value | rule | verdict |",
+            "| --- " * 6 + "|",
+        ]
+        for claim in claims:
+            measured = claim.measure(data)
+            estimate = measured if isinstance(measured, Estimate) else Estimate(float(measured))
+            verdicts.append(claim.verdict(estimate))
+            value = "–" if math.isnan(estimate.value) else f"{estimate.value:.4g}"
+            value += f" ± {estimate.error:.2g}" if estimate.error else ""
+            cells = (len(verdicts), claim.statement, claim.quantity, value, claim.rule, f"**{verdicts[-1]}**")
+            lines.append(f"| {' | '.join(map(str, cells))} |")
+    tally = "; ".join(f"{verdict}: {count}" for verdict, count in Counter(verdicts).most_common())
+    return "\n".join(
+        [INTRODUCTION.format(resolution=resolution), f"Of {len(verdicts)} claims, {tally}.", *lines, ""]
+    )

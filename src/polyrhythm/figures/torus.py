@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
 from matplotlib.colors import to_rgba_array
 
 from polyrhythm.figures.style import MISSING, RHYTHMS
@@ -16,27 +15,25 @@ def torus_axes(ax: Axes, across: tuple[float, float] = (0, 1), up: tuple[float, 
     ax.set(xlim=across, ylim=up, aspect="equal", xlabel=r"$\Delta_{12}$", ylabel=r"$\Delta_{13}$")
 
 
-def paths(ax: Axes, lags: np.ndarray, colours: Any, **look: Any) -> None:
+def paths(ax: Axes, lags: np.ndarray, colour: str, **look: Any) -> None:
     """Curves (curve, step, cell). A step that crosses an edge is drawn on both sides of it."""
-    begin, step = lags[:, :-1, 1:] % 1, circular_difference(lags[:, 1:, 1:], lags[:, :-1, 1:])
-    tint = np.broadcast_to(to_rgba_array(colours)[:, None], (*step.shape[:2], 4))
-    drawn = abs(step).max(axis=2) > 1e-6
-    begin, step, tint = begin[drawn], step[drawn], tint[drawn]
-    turn = np.floor(begin + step)
-    crosses = turn.any(axis=1)
-    begin, step = np.concatenate([begin, (begin - turn)[crosses]]), np.concatenate([step, step[crosses]])
-    segments = np.stack([begin, begin + step], axis=1)
-    ax.add_collection(
-        LineCollection(list(segments), colors=np.concatenate([tint, tint[crosses]]), rasterized=True, **look)
-    )
+    points = np.pad(lags[..., 1:] % 1, ((0, 0), (0, 1), (0, 0)), constant_values=np.nan).reshape(-1, 2)
+    step = circular_difference(points[1:], points[:-1])
+    k = np.flatnonzero((abs(np.diff(points, axis=0)) > 0.5).any(axis=1))
+    detours = np.stack([points[k] + step[k], np.nan * step[k], points[k + 1] - step[k]], axis=1)
+    points = np.insert(points, np.repeat(k + 1, 3), detours.reshape(-1, 2), axis=0)
+    ax.plot(*points.T, color=colour, scalex=False, scaley=False, rasterized=True, **look)
 
 
-def trajectories(ax: Axes, lags: np.ndarray, names: np.ndarray, goals: np.ndarray, **look: Any) -> None:
+def trajectories(
+    ax: Axes, lags: np.ndarray, names: np.ndarray, goals: np.ndarray, alpha: float = 0.7
+) -> None:
     """Each in the colour of the attractor that it ends near, or grey."""
     colours = np.full(len(lags), "#aaaaaa", object)
     for name, goal in zip(names, goals, strict=True):
         colours[torus_distance(lags[:, -1], goal) < 0.08] = RHYTHMS.get(name, MISSING)
-    paths(ax, lags, list(colours), **({"linewidths": 0.35, "alpha": 0.7} | look))
+    for colour in sorted(set(colours)):
+        paths(ax, lags[colours == colour], colour, linewidth=0.3, alpha=alpha)
 
 
 def mark(ax: Axes, lags: np.ndarray, marker: str, colour: str, **look: Any) -> None:
@@ -87,7 +84,7 @@ def geometry(ax: Axes, found: xr.Dataset, saddle: str = "s") -> None:
         return
     names, types, lags = (found[key].values for key in ("name", "type", "lag"))
     stable = np.char.startswith(types.astype(str), "stable")
-    trajectories(ax, found["trajectory"].values, names[stable], lags[stable], alpha=0.4)
+    trajectories(ax, found["trajectory"].values[:, 1:], names[stable], lags[stable], 0.5)
     for kind, colour in (("stable", "black"), ("unstable", "#7a3db8")):
         own = (found["separatrix_kind"] == kind).values
         saddles = lags[found["separatrix_saddle"].values[own].astype(int), None]
@@ -95,7 +92,7 @@ def geometry(ax: Axes, found: xr.Dataset, saddle: str = "s") -> None:
             ax,
             np.concatenate([saddles, found["separatrix"].values[own]], axis=1),
             colour,
-            linewidths=0.8,
+            linewidth=0.8,
             zorder=3,
         )
         ax.plot([], [], color=colour, linewidth=0.8, label=f"{kind} separatrix")

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 
 from polyrhythm.figures.style import CELLS, RHYTHMS
 
-BETWEEN = "#bbbbbb"  # a cycle that shows none of the five rhythms
+BETWEEN = "#d2ccb8"  # a cycle that shows none of the five rhythms
 
 
 def voltages(
@@ -29,7 +29,7 @@ def voltages(
             )
             colours = [RHYTHMS.get(name, BETWEEN) for name in run["shows"].values[cycle]]
         ax.broken_barh(
-            list(zip(begin, end - begin, strict=True)), (-row - 0.47, 0.94), facecolors=colours, alpha=0.55
+            list(zip(begin, end - begin, strict=True)), (-row - 0.47, 0.94), facecolors=colours, alpha=0.7
         )
     name = run.attrs["onset_variable"]
     names = [f"${name}_{{{cell}}}$" if len(name) == 1 else f"cell {cell}" for cell in run["cell"].values]

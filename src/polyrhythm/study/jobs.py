@@ -2,11 +2,14 @@
 
 import logging
 import os
+import resource
 import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+
+import psutil
 
 from polyrhythm.errors import InputError, NumericalError
 
@@ -20,7 +23,6 @@ def job(log: str | Path) -> Iterator[None]:
     terminal.setLevel(logging.WARNING)
     logger.setLevel(logging.INFO)
     logger.handlers = [logging.FileHandler(log, "w", encoding="utf-8"), terminal]
-    began = time.monotonic()
     try:
         yield
     except (InputError, NumericalError) as error:
@@ -29,4 +31,9 @@ def job(log: str | Path) -> Iterator[None]:
     except Exception:
         logger.exception("The job failed.")
         sys.exit(1)
-    logger.info("Done in %.1f s.", time.monotonic() - began)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+    logger.info(
+        "Done in %.1f s, start-up included, with at most %.0f MB.",
+        time.time() - psutil.Process().create_time(),
+        peak,
+    )

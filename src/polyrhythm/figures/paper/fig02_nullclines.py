@@ -21,7 +21,7 @@ def draw(data: Data) -> Figure:
         _phase_plane(ax, cell, arrows=index == 0)
         panel(ax, index, f"{case}, {setting(cell, 'I')}")
         ax.label_outer()
-    _sketch(axes[0].inset_axes((0.7, 0.72, 0.3, 0.27)))
+    _sketch(axes[0].inset_axes((0.27, 0.55, 0.33, 0.23)))
     legend(figure, axes)
     return figure
 

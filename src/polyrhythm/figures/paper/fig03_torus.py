@@ -12,7 +12,9 @@ def draw(data: Data) -> Figure:
     for row, (left, right) in enumerate(figure.subplots(2, 2)):
         basins, found = (data[key].isel(g=row).squeeze() for key in ("basins", "map"))
         torus.torus_axes(left)
-        torus.trajectories(left, found["trajectory"].values, basins["name"].values, basins["lag"].values)
+        # The step from a start onto the flow only blurs (a), but in (c) it is most of the way.
+        lags = found["trajectory"].values[:, 1 - row :]
+        torus.trajectories(left, lags, basins["name"].values, basins["lag"].values)
         torus.attractors(left, basins)
         torus.basin_map(right, basins)
         panel(left, 2 * row, f"return map, {setting(basins, 'g')}")

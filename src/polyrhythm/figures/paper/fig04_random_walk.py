@@ -20,7 +20,7 @@ def draw(data: Data) -> Figure:
     walk = walk - np.floor(walk[np.isfinite(walk[:, 1])][0])
     colours = [RHYTHMS.get(name, BETWEEN) for name in run["shows"].values]
     torus.torus_axes(axes["b"])
-    torus.paths(axes["b"], walk[None], "0.75", linewidths=0.3, zorder=0)
+    torus.paths(axes["b"], walk[None], "0.75", linewidth=0.3, zorder=0)
     axes["b"].scatter(*(walk.T[1:] % 1), s=3, c=colours, linewidths=0)
     panel(axes["b"], 1, "lags on the torus")
     axes["c"].plot(*walk.T[1:], color="0.6", linewidth=0.4, zorder=0)

@@ -1,0 +1,1 @@
+"""Speed and accuracy against independent baselines. `python -m benchmarks --help` lists them."""

@@ -1,0 +1,113 @@
+"""The basin sweep against scalar C and Diffrax."""
+
+import json
+import os
+import subprocess
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+
+from benchmarks.common import CIRCUIT, CORES, HERE, STARTS, plane, sample, scalar_c, workflow
+from benchmarks.diffrax_baseline import BATCH
+from polyrhythm.analysis.fixed_points import follow
+from polyrhythm.analysis.history import History
+from polyrhythm.lags import torus_distance
+from polyrhythm.simulate.engine import ROUND, advance
+
+CYCLES = 100
+
+
+def step() -> None:
+    """One RK4 step of one circuit on one core, onset detection and lags included."""
+    launcher, owner, _, states = sample(16)
+    launcher.precision = "float32"
+    lanes = launcher.lanes(owner, states, np.full(len(owner), 0.1))
+    history, ours, theirs = History.of(lanes), [], []
+    advance(CIRCUIT.network, lanes[:1])
+    allowed = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, [min(allowed)])
+    for _ in range(7):
+        began = time.perf_counter()
+        for _ in range(8):
+            history.cycles(advance(CIRCUIT.network, lanes))
+        ours.append((time.perf_counter() - began) / (8 * ROUND * len(lanes)))
+        seconds, results = scalar_c(lanes.point[::64], states[::64], CYCLES, cores=1)
+        theirs.append(seconds / results[:, 0].sum())
+    os.sched_setaffinity(0, allowed)
+    engine, scalar = np.median(ours) * 1e9, np.median(theirs) * 1e9
+    print(
+        f"  engine {engine:.1f} ns, scalar C {scalar:.0f} ns: {scalar / engine:.1f} times as fast (target 8)"
+    )
+
+
+def sweep() -> None:
+    """The standard sweep as a whole Snakemake run. The baselines run a sample, and are scaled."""
+    ours = workflow(plane(), "basins", grid=40)
+    print(f"  polyrhythm {ours.seconds:.1f} s, largest job {ours.megabytes:.0f} MB")
+    total = plane().size * len(STARTS)
+    launcher, owner, start, states = sample(-(-2 * BATCH * CORES // plane().size))
+    kept = np.linspace(0, len(owner) - 1, 2 * BATCH * CORES).astype(int)
+    owner, start, states = owner[kept], start[kept], states[kept]
+    points, found = (
+        launcher.at.point[owner],
+        ours.dataset.squeeze("eps").stack(point=("I", "g")).transpose("point", ...),
+    )
+    slot = found["basin"].values.reshape(plane().size, -1)[owner, start]
+    exact = follow(launcher, owner, states, CYCLES, fine=6)[:, -1]
+
+    def error(lags: np.ndarray) -> float:
+        """Nine starts in ten are within this. The rest include those near the border of a basin."""
+        return float(np.quantile(np.nan_to_num(torus_distance(lags, exact), nan=0.5), 0.9))
+
+    seconds, results = scalar_c(points, states, CYCLES)
+    scaled, accuracy = seconds * total / len(owner), error(found["lag"].values[owner, slot])
+    print(f"  scalar C {scaled:.0f} s: {scaled / ours.seconds:.1f} times as long (target 40)")
+    print(f"  lag error: ours {accuracy:.1e}, scalar C {error(np.pad(results[:, 1:], ((0, 0), (1, 0)))):.1e}")
+    periods = np.where(
+        np.isnan(known := found["period"].values[owner, slot]), launcher.at.period[owner], known
+    )
+    for tolerance in (1e-3, 3e-4, 1e-4, 3e-5, 1e-5):
+        seconds, lags = _diffrax(states, points, periods, tolerance)
+        scaled = seconds * total / len(owner)
+        print(
+            f"  Diffrax at tolerance {tolerance:g}: lag error {error(lags):.1e}, {scaled:.0f} s, {scaled / ours.seconds:.1f} times as long"
+        )
+        if error(lags) <= accuracy:
+            print("  That one matches our accuracy (target 10).")
+            break
+
+
+def _diffrax(
+    states: np.ndarray, points: np.ndarray, periods: np.ndarray, tolerance: float
+) -> tuple[float, np.ndarray]:
+    """Seconds without compilation, and the last lags. A batch holds neighbouring points, as a sweep's would."""
+
+    def share(core: int, rows: np.ndarray) -> dict:
+        arrays = {
+            "states": states[rows].tolist(),
+            "points": points[rows].tolist(),
+            "periods": periods[rows].tolist(),
+        }
+        job = json.dumps({"core": core, "tolerance": tolerance, "cycles": CYCLES, **arrays})
+        command = [sys.executable, str(HERE / "diffrax_baseline.py")]
+        return json.loads(
+            subprocess.run(command, input=job, text=True, check=True, capture_output=True).stdout
+        )
+
+    with ThreadPoolExecutor(CORES) as pool:
+        parts = list(
+            pool.map(share, sorted(os.sched_getaffinity(0)), np.split(np.arange(len(states)), CORES))
+        )
+    return float(np.mean([part["seconds"] for part in parts])), np.concatenate(
+        [part["lags"] for part in parts]
+    )
+
+
+def scaling() -> None:
+    """A sweep that fills its chunks, and one ten times as large."""
+    small, large = (workflow(plane(currents, 24), "basins", grid=40) for currents in (12, 120))
+    for name, run in (("288 points", small), ("2880 points", large)):
+        print(f"  {name}: {run.seconds:.0f} s, largest job {run.megabytes:.0f} MB")
+    print(f"  {large.seconds / small.seconds:.1f} times as long (limit 11)")

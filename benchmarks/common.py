@@ -1,0 +1,94 @@
+"""The standard sweep, and running the workflow and the C baseline under a clock."""
+
+import json
+import os
+import re
+import subprocess
+import sys
+import tempfile
+import time
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from polyrhythm import load_circuit
+from polyrhythm.analysis.launch import Launcher
+from polyrhythm.analysis.starts import lag_grid
+from polyrhythm.grid import Grid
+from polyrhythm.settings import Integration
+
+HERE = Path(__file__).parent
+CORES = len(os.sched_getaffinity(0))
+CIRCUIT = load_circuit("fitzhugh_nagumo")
+STARTS = lag_grid(40, 3)
+
+
+def plane(currents: int = 12, couplings: int = 12) -> Grid:
+    """By default the standard sweep's."""
+    axes = {
+        "I": np.linspace(0.4, 0.6, currents),
+        "g": np.linspace(0.01, 0.1, couplings),
+        "eps": np.array([0.17]),
+    }
+    return Grid(axes, CIRCUIT.defaults)
+
+
+def sample(each: int) -> tuple[Launcher, np.ndarray, np.ndarray, np.ndarray]:
+    """Random starts at every point of the standard sweep: their points' indices, their own, and states."""
+    launcher = Launcher(CIRCUIT, plane().points(), Integration(precision="float64"), phases=160)
+    owner = np.repeat(np.arange(plane().size), each)
+    start = np.random.default_rng(1).integers(len(STARTS), size=len(owner))
+    return launcher, owner, start, launcher.states(owner, STARTS[start])
+
+
+class Run(NamedTuple):
+    seconds: float
+    megabytes: float  # of the largest job
+    dataset: xr.Dataset
+
+
+def workflow(grid: Grid, analysis: str, **settings: Any) -> Run:
+    """A whole Snakemake run of one study in an empty folder: start-up, compilation and pictures included."""
+    parameters = {name: values.tolist() for name, values in grid.axes.items()}
+    study = {"parameters": parameters, "analyses": [analysis], analysis: settings}
+    with tempfile.TemporaryDirectory() as name:
+        (folder := Path(name)).joinpath("study.yaml").write_text(json.dumps({"studies": {"bench": study}}))
+        command = [sys.executable, "-m", "snakemake", "-s", str(HERE.parent / "Snakefile"), f"-c{CORES}"]
+        began = time.perf_counter()
+        subprocess.run([*command, "--configfile", "study.yaml"], cwd=folder, check=True, capture_output=True)
+        seconds = time.perf_counter() - began
+        logs = "".join(path.read_text() for path in folder.glob("results/studies/bench/logs/*.log"))
+        peak = max(map(float, re.findall(r"at most (\d+) MB", logs)))
+        return Run(seconds, peak, xr.load_dataset(folder / f"results/studies/bench/{analysis}.nc"))
+
+
+@cache
+def _program() -> tuple[tempfile.TemporaryDirectory, Path]:
+    folder = tempfile.TemporaryDirectory()
+    program = Path(folder.name) / "scalar"
+    subprocess.run([os.environ.get("CC", "cc"), "-O2", HERE / "scalar.c", "-lm", "-o", program], check=True)
+    return folder, program
+
+
+def scalar_c(
+    points: np.ndarray, states: np.ndarray, cycles: int, sigma: float = 0, cores: int = CORES
+) -> tuple[float, np.ndarray]:
+    """Seconds with the runs shared evenly among the cores, and the program's three numbers per run."""
+    program, columns = _program()[1], [plane().column(name) for name in ("I", "g", "eps")]
+    rows = np.column_stack([points[:, columns], np.tile([sigma, cycles], (len(points), 1)), states])
+
+    def share(first: int) -> tuple[float, np.ndarray]:
+        text, began = "\n".join(" ".join(map(str, row)) for row in rows[first::cores]), time.perf_counter()
+        output = subprocess.run([program], input=text, text=True, check=True, capture_output=True).stdout
+        return time.perf_counter() - began, np.array(output.split(), float).reshape(-1, 3)
+
+    with ThreadPoolExecutor(cores) as pool:
+        seconds, parts = zip(*pool.map(share, range(cores)), strict=True)
+    results = np.empty((len(rows), 3))
+    for first, part in enumerate(parts):
+        results[first::cores] = part
+    return float(np.mean(seconds)), results

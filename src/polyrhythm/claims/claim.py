@@ -1,0 +1,58 @@
+"""A claim is a number to compute and the ranges in which it holds. The verdict follows from those alone."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import xarray as xr
+
+Data = dict[str, xr.Dataset]
+Range = tuple[float, float]
+PLANES = ("010", "013", "015", "017")
+UNDECIDED = "undecided at this resolution"
+
+
+class Estimate(NamedTuple):
+    value: float
+    error: float = 0.0  # what the grid's spacing leaves open
+
+
+class Claim(NamedTuple):
+    statement: str
+    quantity: str
+    measure: Callable[[Data], float | Estimate]
+    holds: Range
+    roughly: Range | None = None
+
+    def grade(self, value: float) -> str:
+        if self.holds[0] <= value <= self.holds[1]:
+            return "holds"
+        return "holds roughly" if self.roughly and self.roughly[0] <= value <= self.roughly[1] else "fails"
+
+    def verdict(self, estimate: Estimate) -> str:
+        value, error = estimate
+        grades = {self.grade(value + side * error) for side in (-1, 0, 1)}
+        return UNDECIDED if math.isnan(value) or len(grades) > 1 else self.grade(value)
+
+    @property
+    def rule(self) -> str:
+        return f"holds: {_text(self.holds)}" + (f"; roughly: {_text(self.roughly)}" if self.roughly else "")
+
+
+def _text(bounds: Range) -> str:
+    low, high = bounds
+    if low == high:
+        return f"{low:g}"
+    return f"≥ {low:g}" if high == math.inf else f"≤ {high:g}" if low == -math.inf else f"{low:g} to {high:g}"
+
+
+def at_least(value: float) -> Range:
+    return value, math.inf
+
+
+def at_most(value: float) -> Range:
+    return -math.inf, value
+
+
+def exactly(value: float) -> Range:
+    return value, value

@@ -1,0 +1,93 @@
+import numpy as np
+import pytest
+from conftest import REFERENCE, points_of
+
+from polyrhythm.analysis.diffusion import diffusion
+from polyrhythm.analysis.walk import Walk, diffusion_constant
+from polyrhythm.datasets import POINT
+from polyrhythm.settings import DiffusionSettings, Integration
+
+UNCOUPLED, SWITCHING, LOCKED = REFERENCE["diffusion"]
+COPIES = 15
+
+
+def copies(circuit, row):
+    """The noise follows from the parameter values, so values of E a hair apart give independent runs."""
+    return points_of(circuit, *(row | {"E": -1.5 + 1e-6 * k} for k in range(COPIES)))
+
+
+@pytest.fixture(scope="module")
+def found(fhn):
+    points = np.concatenate(
+        [
+            copies(fhn, UNCOUPLED),
+            copies(fhn, SWITCHING),
+            points_of(fhn, LOCKED, {"I": 0.48, "g": 0.09, "eps": 0.17}),
+        ]
+    )
+    whole = diffusion(fhn, points)
+    return {
+        "uncoupled": whole.isel({POINT: slice(COPIES)}),
+        "switching": whole.isel({POINT: slice(COPIES, -2)}),
+        "locked": whole.isel({POINT: [-2, -1]}),
+    }
+
+
+def test_uncoupled_cells_diffuse_as_their_prc_says(found):
+    exact = next(row for row in REFERENCE["cells"] if row["eps"] == 0.17)["uncoupled_D_sigma_001"]
+    assert found["uncoupled"]["D"].values[0] == pytest.approx(exact, rel=0.1)
+    assert found["uncoupled"]["D"].mean() == pytest.approx(exact, rel=0.05)
+    assert found["uncoupled"]["resolved"].all()
+
+
+def test_switching_matches_the_reference(found):
+    assert found["switching"]["D"].values[0] == pytest.approx(SWITCHING["D"], rel=0.2)
+    assert found["switching"]["D"].mean() == pytest.approx(SWITCHING["D"], rel=0.2)
+    assert found["switching"]["resolved"].all()
+
+
+def test_the_fits_floor_is_unresolved_and_recrossings_add_no_cycles(found):
+    assert not found["locked"]["resolved"].any()
+    assert (found["locked"]["D"] < 2e-5).all()
+
+
+def test_the_stated_error_matches_the_scatter(found):
+    ratios = [
+        found[key]["D"].std(ddof=1) / found[key]["D_error"].mean() for key in ("uncoupled", "switching")
+    ]
+    assert np.mean(ratios) == pytest.approx(1, abs=0.35)  # 2.6 standard errors for 30 runs
+
+
+def test_halving_the_step_moves_d_by_less_than_its_error(found, fhn):
+    coarse = found["switching"]
+    fine = diffusion(
+        fhn, copies(fhn, SWITCHING), integration=Integration(step=float(coarse["step"].median()) / 2)
+    )
+    assert abs(fine["D"].mean() - coarse["D"].mean()) < coarse["D_error"].mean()
+
+
+def test_symmetric_rhythms_share_the_time_and_rates_match_the_stays(found):
+    switching = found["switching"]
+    assert switching["share"].sum("source").values == pytest.approx(1)
+    assert switching["share"].mean(POINT).values[2:] == pytest.approx(1 / 3, abs=0.025)
+    assert (switching["switching_rate"].sum("target") * switching["dwell"]).values[:, 2:] == pytest.approx(1)
+
+
+def test_seed_and_noisy_variable_matter_but_neighbours_do_not(fhn):
+    points, settings = copies(fhn, UNCOUPLED)[:3], DiffusionSettings(periods=400)
+    first = diffusion(fhn, points, settings)["D"].values
+    assert diffusion(fhn, points[2:], settings)["D"].item() == first[2]
+    assert diffusion(fhn, points[2:], DiffusionSettings(periods=400, seed=2))["D"].item() != first[2]
+    assert diffusion(fhn, points[2:], DiffusionSettings(periods=400, variable="x"))["D"].item() > 3 * first[2]
+
+
+@pytest.mark.parametrize("drift", [0, 0.02])
+def test_the_estimator_recovers_a_known_walk_in_fixed_memory(drift):
+    random, cycles = np.random.default_rng(0), 200_000
+    onsets = np.cumsum(1 + 0.01 * random.normal(size=(3, cycles)) + [[0], [drift], [0]], axis=1)
+    walk = Walk(3, 10, cycles - 10_000, 50)
+    for begin in range(0, cycles - 9000, 777):
+        walk.feed(np.where((onsets >= begin) & (onsets < begin + 777), onsets, np.nan))
+        assert max(map(len, walk.onsets)) < 1000 or walk.done
+    value, error = diffusion_constant(walk.moments, 50)
+    assert value == pytest.approx(4e-4, abs=3 * error) and error < 0.03 * value

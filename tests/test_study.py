@@ -1,0 +1,124 @@
+import math
+import re
+
+import numpy as np
+import pytest
+import xarray as xr
+from conftest import ROOT, written
+from hypothesis import given
+from hypothesis import strategies as st
+
+from polyrhythm import InputError, picture, run
+from polyrhythm.datasets import replacing
+from polyrhythm.figures.style import save_figure
+from polyrhythm.study import cost
+from polyrhythm.study.gather import blocks
+from polyrhythm.study.plan import Plan
+from polyrhythm.study.reference import config_reference
+from polyrhythm.study.supervise import progress_line
+
+
+def plan(folder, study, top=""):
+    return Plan([written(folder, f"{top}\nstudies:\n  scan: {{{study}}}\n", "my.yaml")])
+
+
+@pytest.mark.parametrize(
+    ("study", "message"),
+    [
+        ("paramters: {I: 0.4}", 'studies.scan: unknown key "paramters". Did you mean "parameters"?'),
+        ("basins: {gird: 4}", 'studies.scan.basins: unknown key "gird"'),
+        (
+            "parameters: {epsilon: 0.1}",
+            'studies.scan.parameters: the circuit has no parameter "epsilon". It has I, eps, g, E.',
+        ),
+        ("parameters: {I: {from: 0.4, to: 0.6, points: 0}}", "parameters.I: the range is empty"),
+        ("parameters: {I: {from: 0.4, to: 0.6}}", 'a range needs "points"'),
+        ("parameters: {I: []}", "parameters.I: the list of values is empty"),
+        ("parameters: {I: .nan}", "parameters.I: expected a finite number"),
+        ("parameters: {I: [0.4, nan]}", "parameters.I: expected a finite number"),
+        ("parameters: {I: 0,4}", "decimal comma"),
+        ("parameters: {I: 0.4, I: 0.5}", 'duplicate key "I"'),
+        ("analyses: [basin]", 'unknown analysis "basin". Did you mean "basins"?'),
+        ("basins: {grid: 1}", "basins.grid: input should be greater than or equal to 2"),
+        ("circuit: nowhere.yaml", "nowhere.yaml: cannot be read"),
+        ("analyses: [bifurcations]", "swept parameters are needed"),
+        ("circuit: four_cell, analyses: [return_map]", "this circuit has 4"),
+        ("analyses: [diffusion], diffusion: {variable: w}", 'unknown variable "w"'),
+        (
+            "parameters: {I: {from: 0, to: 1, points: 5000}, g: {from: 0, to: 1, points: 5000}}",
+            "or set max_core_hours",
+        ),
+    ],
+)
+def test_bad_input_names_file_place_and_cause(tmp_path, study, message):
+    with pytest.raises(InputError, match=f"my.yaml: .*{re.escape(message)}"):
+        plan(tmp_path, study)
+
+
+def test_the_size_limit_can_be_lifted_and_jobs_stay_the_same_size(tmp_path):
+    sizes = []
+    for points in (100, 1000):
+        study = f"parameters: {{I: {{from: 0.4, to: 0.6, points: {points}}}, g: {{from: 0, to: 1e-1, points: 2000}}}}"
+        chunks = cost.chunks(plan(tmp_path, study, "max_core_hours: 1e4").task("studies/scan", "basins"))
+        assert [start for start, _ in chunks] + [2000 * points] == [0] + [stop for _, stop in chunks]
+        sizes.append(max(stop - start for start, stop in chunks))
+    assert sizes[1] == pytest.approx(sizes[0], abs=2)
+
+
+@pytest.mark.parametrize("example", sorted((ROOT / "examples").glob("*.yaml")), ids=lambda path: path.stem)
+def test_the_examples_are_valid(example, monkeypatch):
+    monkeypatch.chdir(ROOT)
+    assert f"studies/{example.stem}" in Plan([ROOT / "config/config.yaml", example]).tasks
+
+
+def test_the_config_reference_is_current():
+    assert config_reference() in (ROOT / "config/README.md").read_text(encoding="utf-8")
+
+
+@given(st.lists(st.integers(1, 4), min_size=1, max_size=4), st.data())
+def test_blocks_tile_a_flat_range_in_order(shape, data):
+    start = data.draw(st.integers(0, math.prod(shape)))
+    stop = data.draw(st.integers(start, math.prod(shape)))
+    index = np.arange(math.prod(shape)).reshape(shape)
+    assert [k for _, block, _ in blocks(tuple(shape), start, stop) for k in index[block].ravel()] == list(
+        range(start, stop)
+    )
+
+
+def test_a_failed_write_leaves_the_old_file(tmp_path):
+    (path := tmp_path / "result.nc").write_text("old")
+    with pytest.raises(ZeroDivisionError), replacing(path) as aside:
+        aside.write_text(str(1 / 0))
+    assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
+
+
+def test_progress_scales_the_estimate_by_the_time_taken():
+    assert progress_line(10, 40, 120).endswith("25% of the estimated work after 2 min; about 6 min left.")
+
+
+GRIDS = {
+    "defaults": {},
+    "line": {"I": [0.3, 0.41, 0.5], "g": 0.03},
+    "stack": {"I": [0.41, 0.5], "g": [0.05, 0.03], "eps": [0.15, 0.17]},
+}
+SMALL = {
+    "basins": {"grid": 4},
+    "diffusion": {"periods": 200},
+    "traces": {"cycles": 5},
+    "return_map": {"grid": 2, "geometry": False},
+}
+
+
+@pytest.mark.parametrize("grid", GRIDS)
+@pytest.mark.parametrize("analysis", ["cell", "reduction", *SMALL])
+def test_every_dataset_describes_itself_and_has_a_picture(analysis, grid, tmp_path):
+    found = run(analysis, parameters=GRIDS[grid], **SMALL.get(analysis, {}))
+    assert found["status"].dims == tuple(GRIDS[grid])
+    assert all({"long_name", "units"} <= set(variable.attrs) for variable in found.variables.values())
+    assert {"equations", "settings", "seed", "versions", "device", "precision", "format_version"} <= set(
+        found.attrs
+    )
+    found.to_netcdf(tmp_path / "found.nc")
+    figure = picture(xr.open_dataset(tmp_path / "found.nc"))
+    save_figure(figure, tmp_path / "found.png")
+    assert any(ax.has_data() for ax in figure.axes)
