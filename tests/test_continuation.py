@@ -187,7 +187,7 @@ def test_exact_curve_with_awkward_names(phases, tmp_path):
         ("kill -SEGV $$", "crashed"),
         ("echo 1 2 3 > fort.8", "no readable orbit"),
         (
-            "sed 's/^EPSU.*/EPSU = 1e-99/; s/^EPSL.*/EPSL = 1e-99/; s/^ITNW.*/ITNW = 1/' | $AUTO",
+            "sed 's/^EPSU.*/EPSU = 1e-99/; s/^EPSL.*/EPSL = 1e-99/' > constants; exec $AUTO < constants",
             "did not converge",
         ),
     ],
@@ -195,7 +195,8 @@ def test_exact_curve_with_awkward_names(phases, tmp_path):
 def test_failures_are_retried_and_reported(phases, fake_auto, script, cause, tmp_path):
     circuit, starts = phases
     fake_auto(script)
-    found = floquet(circuit, grid_of(circuit, angle=0.02), FloquetSettings(timeout=0.3), starts, tmp_path)
+    settings = FloquetSettings(timeout=0.2 if cause == "hung" else 60)
+    found = floquet(circuit, grid_of(circuit, angle=0.02), settings, starts, tmp_path)
     orbit = found.sel(rhythm="locked_1_2")
     assert orbit.status == "failed" and orbit.period.isnull().all()
     assert "angle = 0.02" in found.failures and cause in found.failures

@@ -131,9 +131,7 @@ def _coarse(
     axes = dict(grid.axes)
     columns = [grid.column(name) for name in counts]
     inside = [
-        seed.point
-        for seed in strays
-        if np.array_equal(*(np.delete(point, columns) for point in (seed.point, _snapped(grid, seed.point))))
+        seed.point for seed in strays if not np.delete(seed.point - _snapped(grid, seed.point), columns).any()
     ]
     for (name, count), column in zip(counts.items(), columns, strict=True):
         values = axes[name].astype(float)

@@ -90,7 +90,11 @@ class Borders:
             start = start._replace(orbit=self._framed(start.orbit, axis))
             known = partial(self._on, [curve for curve in earlier if not curve.complete])
             reporting = partial(self.survey.reporting, f"{start.kind} of the {start.rhythm}")
-            new.append(trace(self.auto, start, [[0, 1], [0, 1]], known, reporting))
+            curve = trace(self.auto, start, [[0, 1], [0, 1]], known, reporting)
+            # A start at a junction can lie just past the end of the known curve that it leads into.
+            repeats = sum(self._on(earlier, orbit) for orbit in curve.orbits)
+            if not curve.complete or repeats <= len(curve.orbits) / 2:
+                new.append(curve)
         return new
 
     def _junctions(self, curve: Curve) -> Iterator[Crossing]:

@@ -3,13 +3,14 @@
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
+from itertools import accumulate
 
 import numpy as np
 
 from polyrhythm.continuation.branch import between, follow, root
 from polyrhythm.continuation.crossings import Crossing, aligned
 from polyrhythm.continuation.likeness import Likeness
-from polyrhythm.continuation.orbit import ANGLE, TYPES, Orbit
+from polyrhythm.continuation.orbit import ANGLE, END_POINT, PERIOD, TYPES, Orbit
 from polyrhythm.continuation.runner import Auto, Steps
 
 STEP, RUN = 0.1, 4
@@ -34,7 +35,7 @@ class Curve:
 
     def others(self, orbit: Orbit) -> np.ndarray:
         """The multipliers besides the critical ones, largest first."""
-        critical = CRITICAL.get(self.kind, np.exp(1j * self.angle(orbit)))
+        critical = complex(np.exp(1j * self.angle(orbit)))
         # Next to a double multiplier each of the two is ill-conditioned, but their product is not.
         values = np.array(
             sorted(orbit.multipliers, key=lambda mu: abs(complex(mu.real, abs(mu.imag)) - critical))
@@ -96,13 +97,45 @@ def chord_distances(path: np.ndarray, point: np.ndarray) -> np.ndarray:
 
 
 def _extended(auto: Auto, curve: Curve) -> Orbit:
-    """The curve's first orbit with its critical eigenfunction, which AUTO finds in a run of its own."""
-    orbit = curve.orbits[0]
-    start = replace(aligned(auto, orbit), type=TYPES[curve.kind]).with_par(ANGLE, abs(orbit.angle))
-    found = auto.run(auto.run(start, Steps(4, 0.05, curve=True))[-1], Steps(1, 1e-7, curve=True))[-1]
+    """The curve's first orbit with its critical eigenfunction."""
+    orbit, correct = curve.orbits[0], Steps(1, 1e-7, curve=True)
+    if curve.kind in ("flip", "torus"):
+        # AUTO's own search for these starts from a blind guess, and may end on the zero function.
+        guess = _with_eigenfunction(orbit, curve.kind, curve.angle(orbit))
+        start = replace(auto.run(guess, correct)[-1], tangent=None)
+    else:
+        start = auto.run(replace(aligned(auto, orbit), type=TYPES[curve.kind]), Steps(4, 0.05, curve=True))[
+            -1
+        ]
+    found = auto.run(start, correct)[-1]
     if abs(found.at - orbit.at).max() > 5 * SAME:
         raise auto.failure(orbit.point, f"AUTO could not start the {curve.kind} curve")
     return found
+
+
+def _with_eigenfunction(orbit: Orbit, kind: str, angle: float) -> Orbit:
+    """The orbit as AUTO holds it on a flip or torus curve, headed along the second coordinate."""
+    model, norm = orbit.model, 0.04
+    spans = model.time_unit * orbit.period * np.diff(orbit.times)
+    steps = model.program.variations(spans, orbit.states[:-1], orbit.point, model.units)[2]
+    flows = np.array(list(accumulate(steps, lambda flow, step: step @ flow, initial=np.eye(model.size))))
+    values, vectors = np.linalg.eig(flows[-1])
+    mode = flows @ vectors[:, np.argmin(abs(values - np.exp(1j * angle)))]
+    parts = np.hstack([mode.real, mode.imag] if kind == "torus" else [mode.real])
+    parts *= np.sqrt(norm / np.trapezoid((parts**2).sum(axis=1), orbit.times))
+    states = np.hstack([orbit.states, parts])
+    free = (1, 2, PERIOD, ANGLE) if kind == "torus" else (1, 2, PERIOD)
+    return replace(
+        orbit,
+        par=np.append(orbit.with_par(ANGLE, angle).par, norm),
+        states=states,
+        tangent=np.zeros_like(states),
+        free=free,
+        free_tangent=tuple(float(slot == 2) for slot in free),
+        type=10 * TYPES[kind] + END_POINT,
+        switch=2,
+        internal=1,
+    )
 
 
 def _extend(auto: Auto, curve: Curve, steps: Steps, known: Callable[[Orbit], bool]) -> bool:

@@ -15,7 +15,7 @@ COLLOCATION = 4  # points per mesh interval
 PERIOD, ANGLE, SLOTS = 11, 12, 14  # places in AUTO's PAR, from 1, and its length
 
 # AUTO's point types. On a curve of bifurcations, the type of the curve is the tens digit.
-REGULAR, MARK, END, STUCK = 4, -4, 9, -9
+REGULAR, END_POINT, STUCK = 4, 9, -9
 TYPES = {"fold": 5, "pitchfork": 6, "flip": 7, "torus": 8}
 
 
@@ -131,7 +131,7 @@ def to_text(orbit: Orbit) -> str:
         body += _rows(np.array([orbit.free_tangent])) + _rows(_resized(orbit.tangent, *sizes))
     body += _rows(orbit.par[None])
     count, width = states.shape
-    header = (1, 1, orbit.type, 1, len(orbit.free), orbit.switch, count, width + 1, body.count("\n"))
+    header = [1, 1, orbit.type, 1, len(orbit.free), orbit.switch, count, width + 1, body.count("\n")]
     header += (orbit.intervals, COLLOCATION, len(orbit.par), orbit.internal, orbit.model.padded, 2, 0)
     widths = (6, 6, 6, 6, 6, 6, 8, 6, 8, 5, 5, 5, 5, 5, 5, 5)
     return "".join(f"{value:{width}d}" for value, width in zip(header, widths, strict=True)) + "\n" + body

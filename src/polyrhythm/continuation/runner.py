@@ -52,7 +52,7 @@ class Auto:
 
     def run(self, start: Orbit, steps: Steps) -> list[Orbit]:
         """The orbits after `start`: at least one, and fewer than asked for if AUTO got stuck on the way."""
-        log = []
+        log: list[str] = []
         for shorter, finer, iterations in ATTEMPTS:
             intervals = min(MAX_INTERVALS, math.ceil(finer * (steps.intervals or start.intervals)))
             safer = replace(steps, size=shorter * steps.size, intervals=intervals)

@@ -26,7 +26,9 @@ Result = TypeVar("Result")
 
 def parallel(function: Callable[[Item], Result], items: Iterable[Item], threads: int) -> list[Result]:
     """Threads suffice, since the time goes into AUTO's processes."""
-    pool = ThreadPoolExecutor(max(1, threads))
+    if threads <= 1:
+        return list(map(function, items))
+    pool = ThreadPoolExecutor(threads)
     try:
         return list(pool.map(function, items))
     finally:
@@ -175,7 +177,7 @@ class Survey:
 
     def _nearest_coupled(self, point: np.ndarray) -> Index:
         index = nearest(self.grid, point)[0]
-        coupled = np.argwhere(~self.uncoupled) if self.uncoupled[index] else []
+        coupled = list(np.argwhere(~self.uncoupled)) if self.uncoupled[index] else []
         return (
             tuple(min(coupled, key=lambda other: abs(other - index).sum()).tolist())
             if len(coupled)
