@@ -72,7 +72,8 @@ def sweep() -> None:
         seconds, lags = _diffrax(states, points, periods, tolerance)
         scaled = seconds * total / len(owner)
         print(
-            f"  Diffrax at tolerance {tolerance:g}: lag error {error(lags):.1e}, {scaled:.0f} s, {scaled / ours.seconds:.1f} times as long"
+            f"  Diffrax at tolerance {tolerance:g}: lag error {error(lags):.1e}, {scaled:.0f} s,"
+            f" {scaled / ours.seconds:.1f} times as long"
         )
         if error(lags) <= accuracy:
             print("  That one matches our accuracy (target 10).")
@@ -82,7 +83,7 @@ def sweep() -> None:
 def _diffrax(
     states: np.ndarray, points: np.ndarray, periods: np.ndarray, tolerance: float
 ) -> tuple[float, np.ndarray]:
-    """Seconds without compilation, and the last lags. A batch holds neighbouring points, as a sweep's would."""
+    """Seconds without compilation, and the last lags. A batch holds neighbouring points."""
 
     def share(core: int, rows: np.ndarray) -> dict:
         arrays = {

@@ -57,7 +57,8 @@ def orbits() -> None:
         theirs = errors([with_scipy(*point, tolerance) for point in points])
         each = (time.perf_counter() - began) / len(points)
         print(
-            f"  SciPy at {tolerance:.0e}: {each * 1e3:.0f} ms, {each / cost:.0f} times as long; errors: period {theirs[0]:.0e}, PRC {theirs[1]:.0e}"
+            f"  SciPy at {tolerance:.0e}: {each * 1e3:.0f} ms, {each / cost:.0f} times as long; errors:"
+            f" period {theirs[0]:.0e}, PRC {theirs[1]:.0e}"
         )
         if (theirs <= 2 * mine).all():
             print("  That one matches our accuracy (target 50).")

@@ -35,11 +35,13 @@ def sweep() -> None:
         I, _, g, _ = grid.points()[k]
         apart = (value[k] - theirs) / np.hypot(error[k], spread)
         print(
-            f"  I = {I:.3f}, g = {g:.3f}: D = {value[k]:.3g}, in C {theirs:.3g}; {apart:+.1f} standard errors apart"
+            f"  I = {I:.3f}, g = {g:.3f}: D = {value[k]:.3g}, in C {theirs:.3g}; {apart:+.1f} standard errors"
+            " apart"
         )
     for periods in (PERIODS // 10, 10 * PERIODS):
         print(
-            f"  {periods} periods at 4 points: largest job {workflow(plane(2, 2), 'diffusion', periods=periods).megabytes:.0f} MB"
+            f"  {periods} periods at 4 points: largest job"
+            f" {workflow(plane(2, 2), 'diffusion', periods=periods).megabytes:.0f} MB"
         )
 
 
@@ -51,7 +53,8 @@ def convergence() -> None:
         first = run("diffusion", parameters=parameters)
         step, stated = float(first["step"].median()), float(first["D_error"].mean() / first["D"].mean())
         print(
-            f"  I = {I}, g = {g}: stated error {stated:.1%}, scatter {float(first['D'].std() / first['D'].mean()):.1%}"
+            f"  I = {I}, g = {g}: stated error {stated:.1%}, scatter"
+            f" {float(first['D'].std() / first['D'].mean()):.1%}"
         )
         for factor in (1, 2, 4):
             D = (

@@ -14,5 +14,6 @@ for log in Path(sys.argv[1]).glob("**/logs/*.log"):
 print("| work | jobs | seconds | largest job (MB) |\n| --- | --- | --- | --- |")
 for name, each in sorted(jobs.items(), key=lambda item: -sum(seconds for seconds, _ in item[1])):
     print(
-        f"| {name} | {len(each)} | {sum(seconds for seconds, _ in each):.0f} | {max(size for _, size in each)} |"
+        f"| {name} | {len(each)} | {sum(seconds for seconds, _ in each):.0f} |"
+        f" {max(size for _, size in each)} |"
     )

@@ -41,13 +41,13 @@ def test_basins_are_indexed_by_lag(reference):
 
 
 def test_shortcuts_change_no_basin(fhn):
-    points = points_of(fhn, {"I": 0.42, "g": 0.02, "eps": 0.17}, {"I": 0.41, "g": 0.08})
+    points = points_of(fhn, {"I": 0.42, "g": 0.02, "eps": 0.17}, {"I": 0.5, "g": 0.09, "eps": 0.17})
     fast = basins(fhn, points, BasinSettings(grid=8))
     slow = basins(
         fhn,
         points,
-        BasinSettings(grid=8, shortcuts=False, cycles=150),
-        Integration(step=0.03, precision="float64"),
+        BasinSettings(grid=8, shortcuts=False, cycles=120),
+        Integration(step=0.035, precision="float64"),
     )
     fast, slow = (
         np.take_along_axis(each["name"].values, each["basin"].values.reshape(2, -1), 1)
@@ -69,10 +69,27 @@ def test_a_start_in_an_invariant_subspace_does_not_make_a_saddle_stable(fhn):
 
 
 def test_what_does_not_settle_is_named_so(fhn):
-    rows = [{"g": 0}, {"I": 0.3}, {"I": 0.4075, "g": 0.004323, "eps": 0.3}]
-    found = basins(fhn, points_of(fhn, *rows), BasinSettings(grid=14, cycles=1500))
-    names = [set(rhythms_in(found.isel({POINT: k}), 0)) for k in range(3)]
-    assert names == [{"unresolved"}, {"silent"}, {"modulated", "pacemaker_1", "pacemaker_2", "pacemaker_3"}]
+    assert set(rhythms_in(run("basins", parameters={"g": 0}, grid=2, cycles=30).squeeze("g"))) == {
+        "unresolved"
+    }
+    found = basins(
+        fhn, points_of(fhn, {"I": 0.3}, {"I": 0.4075, "g": 0.004323, "eps": 0.3}), BasinSettings(grid=14)
+    )
+    names = [set(rhythms_in(found.isel({POINT: k}), 0)) for k in range(2)]
+    assert names == [{"silent"}, {"modulated", "pacemaker_1", "pacemaker_2", "pacemaker_3"}]
+
+
+def test_a_wave_with_a_sliver_of_a_basin_survives_its_kicks(fhn):
+    """This one is 2e-4 in I from the fold of its isola."""
+    row = REFERENCE["basins"][1]
+    for step in (0.03, 0.06, 0.1):
+        found = basins(
+            fhn,
+            points_of(fhn, row),
+            BasinSettings(grid=8, shortcuts=False, cycles=40),
+            Integration(step=step),
+        )
+        assert set(rhythms_in(found.isel({POINT: 0}), 0.1)) >= set(WAVES)
 
 
 def test_detuned_cells_slip_and_are_not_mirrored(fhn, tmp_path):

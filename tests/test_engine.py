@@ -27,7 +27,10 @@ def lanes_of(circuit, state, step, **values):
 
 @pytest.fixture(scope="module")
 def drifters(tmp_path_factory):
-    text = "{size: 2, parameters: {w: 1}, cell: {equations: {a: w}, angles: [a], onset: {variable: a, threshold: 1}}}"
+    text = (
+        "{size: 2, parameters: {w: 1}, cell: {equations: {a: w}, angles: [a], onset: {variable: a, threshold:"
+        " 1}}}"
+    )
     return load_circuit(written(tmp_path_factory.mktemp("drifters"), text))
 
 

@@ -1,4 +1,4 @@
-"""The package as a user gets it. The new environment borrows the dependencies of this one, to save their download."""
+"""The package as a user gets it. The new environment borrows this one's dependencies, to save time."""
 
 import os
 import re
@@ -71,7 +71,8 @@ def test_a_git_install_builds_a_figure_and_a_study_saved_as_utf16(tmp_path):
     )
     (tmp_path / "work/my study.yaml").write_bytes(study.encode("utf-16"))
     shell(
-        "polyrhythm --configfile 'my study.yaml' results/studies/scan/basins.nc results/quick/figures/fig07_prc.pdf"
+        "polyrhythm --configfile 'my study.yaml' results/studies/scan/basins.nc"
+        " results/quick/figures/fig07_prc.pdf"
     )
     assert (tmp_path / "work/results/quick/figures/fig07_prc.pdf").read_bytes().startswith(b"%PDF")
     assert set(rhythms_in(xr.load_dataset(tmp_path / "work/results/studies/scan/basins.nc").squeeze())) == {

@@ -58,7 +58,10 @@ def test_bad_input_names_file_place_and_cause(tmp_path, study, message):
 def test_the_size_limit_can_be_lifted_and_jobs_stay_the_same_size(tmp_path):
     sizes = []
     for points in (100, 1000):
-        study = f"parameters: {{I: {{from: 0.4, to: 0.6, points: {points}}}, g: {{from: 0, to: 1e-1, points: 2000}}}}"
+        study = (
+            f"parameters: {{I: {{from: 0.4, to: 0.6, points: {points}}}, g: {{from: 0, to: 1e-1, points:"
+            " 2000}}"
+        )
         chunks = cost.chunks(plan(tmp_path, study, "max_core_hours: 1e4").task("studies/scan", "basins"))
         assert [start for start, _ in chunks] + [2000 * points] == [0] + [stop for _, stop in chunks]
         sizes.append(max(stop - start for start, stop in chunks))

@@ -15,7 +15,7 @@ FORMAT_VERSION = 1
 POINT = "_point"
 
 
-def variable(dims: str | Sequence[str], values: Any, long_name: str, units: str = "1") -> xr.Variable:
+def variable(dims: str | Sequence[Hashable], values: Any, long_name: str, units: str = "1") -> xr.Variable:
     """A described variable. `dims` may be one string of names parted by spaces."""
     dims = dims.split() if isinstance(dims, str) else dims
     return xr.Variable(dims, values, {"long_name": long_name, "units": units})
@@ -59,7 +59,7 @@ def stacked(parts: list[xr.Dataset]) -> xr.Dataset:
         values = np.full(shape, fill_value(name, example.dtype), example.dtype)
         for index, part in enumerate(parts):
             if name in part:
-                values[(index, *map(slice, part[name].shape))] = part[name].values
+                values[index, ...][tuple(slice(size) for size in part[name].shape)] = part[name].values
         data[name] = xr.Variable((POINT, *example.dims), values, example.attrs)
     return xr.Dataset(data)
 

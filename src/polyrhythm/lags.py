@@ -23,7 +23,7 @@ def on_circle(lag: np.ndarray, snap: float = 1e-9) -> np.ndarray:
 
 def group(lags: np.ndarray, radius: float) -> tuple[np.ndarray, np.ndarray]:
     """Greedy groups on the torus: the index of each group's first member, and the group of each row."""
-    label, leaders = np.full(len(lags), -1), []
+    label, leaders = np.full(len(lags), -1), list[int]()
     while len(free := np.flatnonzero(label < 0)):
         label[free[~(torus_distance(lags[free], lags[free[0]]) > radius)]] = len(leaders)
         leaders.append(free[0])

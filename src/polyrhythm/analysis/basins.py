@@ -3,7 +3,6 @@
 import numpy as np
 import xarray as xr
 
-from polyrhythm.lags import group, on_circle
 from polyrhythm.analysis.launch import Launcher
 from polyrhythm.analysis.names import attractor_name, firing_pattern
 from polyrhythm.analysis.settle import CAPTURE, Fate, Outcome, kicks, settle, survives_kicks
@@ -12,6 +11,7 @@ from polyrhythm.analysis.survey import AT_REST
 from polyrhythm.circuit.model import Circuit
 from polyrhythm.circuit.symmetry import is_symmetric, permuted
 from polyrhythm.datasets import POINT, variable
+from polyrhythm.lags import group, on_circle
 from polyrhythm.settings import BasinSettings, Integration
 
 SCOUTS = 24  # starts per point that run first, so that the others find its attractors known
@@ -124,7 +124,7 @@ def _features(outcome: Outcome) -> np.ndarray:
 
 def _attractors(outcome: Outcome) -> tuple[list[tuple[str, int]], np.ndarray]:
     """For one parameter point: each attractor's name and first start, and the attractor of each start."""
-    found, basin = [], np.zeros(len(outcome), np.int16)
+    found, basin = list[tuple[str, int]](), np.zeros(len(outcome), np.int16)
     fate = np.where(outcome.fate == Fate.DIVERGED, Fate.UNRESOLVED, outcome.fate)
     for kind in np.unique(fate):
         starts = np.flatnonzero(fate == kind)

@@ -76,13 +76,15 @@ def _dataset(launcher: Launcher, walks: list[list[Walk]], settings: DiffusionSet
             data, attrs={"switching": "not counted: waves and pacemakers are rhythms of three cells"}
         )
     steps = np.array([[walk.steps for walk in runs] for runs in walks]).sum(axis=1)
-    time, switches = steps.sum(axis=2), steps * (1 - np.eye(len(FIVE)))
+    time = np.array([[walk.time for walk in runs] for runs in walks]).sum(axis=1)
+    cycles, switches = steps.sum(axis=2) / 3, steps * (1 - np.eye(len(FIVE)))
     with np.errstate(invalid="ignore"):
-        share, rate = time / time.sum(axis=1, keepdims=True), switches / time[..., None]
-        dwell = time / np.where(switches.any(axis=2), switches.sum(axis=2), np.nan)
+        share, rate = time / time.sum(axis=1, keepdims=True), switches / cycles[..., None]
+        dwell = cycles / np.where(switches.any(axis=2), switches.sum(axis=2), np.nan)
     each, pair = (POINT, "source"), (POINT, "source", "target")
     data |= {
-        "share": variable(each, share, "share of the cycles spent in the rhythm"),
+        "share": variable(each, share, "share of the time spent in the rhythm"),
+        "cycles": variable(each, cycles, "cycles spent in the rhythm", "cycles"),
         "dwell": variable(each, dwell, "mean stay in the rhythm; NaN if it was never left", "cycles"),
         "switches": variable(pair, switches.astype(int), "number of switches"),
         "switching_rate": variable(pair, rate, "switches per cycle spent in the source", "per cycle"),

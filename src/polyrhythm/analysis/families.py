@@ -20,7 +20,7 @@ def families(basins: xr.Dataset) -> xr.Variable:
     for label in sorted(set(name.ravel().tolist()) - {"", "locked", "modulated"}):
         family[name == label], count = count, count + 1
     for *point, slot in np.argwhere((name == "locked") | (name == "modulated")):
-        here, options = tuple(point), []
+        here, options = tuple(point), list[tuple[float, int]]()
         for axis in np.flatnonzero(point):
             before = (*point[:axis], point[axis] - 1, *point[axis + 1 :])
             distance = torus_distance(lag[before], lag[here][slot])

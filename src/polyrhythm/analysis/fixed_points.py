@@ -7,10 +7,10 @@ import numpy as np
 
 from polyrhythm.analysis.equilibria import guesses, newton
 from polyrhythm.analysis.history import lag_sequences
-from polyrhythm.lags import circular_difference, group, on_circle
 from polyrhythm.analysis.launch import Launcher
 from polyrhythm.analysis.orbits import Orbits, periodic_orbits
 from polyrhythm.circuit.symmetry import is_symmetric, permuted
+from polyrhythm.lags import circular_difference, group, on_circle
 from polyrhythm.simulate import adaptive
 
 FINE = 3  # these maps are differenced, so their step is this much finer than a sweep's

@@ -10,10 +10,10 @@ import numpy as np
 
 from polyrhythm.analysis.fixed_points import follow, polish
 from polyrhythm.analysis.history import lag_sequences
-from polyrhythm.lags import torus_distance
 from polyrhythm.analysis.launch import Launcher
 from polyrhythm.analysis.settle import kicks
 from polyrhythm.circuit.model import Circuit
+from polyrhythm.lags import torus_distance
 from polyrhythm.seed import Seed
 from polyrhythm.settings import Integration
 from polyrhythm.simulate.engine import advance

@@ -8,11 +8,11 @@ import xarray as xr
 from polyrhythm.analysis.basins import cell_coordinate
 from polyrhythm.analysis.equilibria import guesses, newton, padded, stability_types
 from polyrhythm.analysis.lag_flow import LagFlow
-from polyrhythm.lags import circular_difference, group, on_circle
 from polyrhythm.analysis.names import FIVE, attractor_names, rhythm_of
 from polyrhythm.analysis.survey import OK
 from polyrhythm.circuit.model import Circuit
 from polyrhythm.datasets import POINT, in_rhythm_order, variable
+from polyrhythm.lags import circular_difference, group, on_circle
 from polyrhythm.settings import ReductionSettings
 
 DENSITIES = (12, 36, 96)  # of the guesses; raised while the indices do not sum to zero
@@ -69,7 +69,7 @@ def _rhythms(found: Equilibria, names: np.ndarray) -> dict[str, int]:
     """The equilibrium that stands for each rhythm: wave and pacemaker always, others where stable."""
     growth, chosen = found.eigenvalues[:, 0].real.round(5), dict[str, int]()
     # The saddles beside a pitchfork look like pacemakers, but only the true one has an exact pair.
-    exact = (abs(circular_difference(found.lag, np.roll(found.lag, 1, axis=1))) < 1e-6).any(axis=1)
+    exact = abs(circular_difference(found.lag, np.roll(found.lag, 1, axis=1))).min(axis=1) < 1e-6
     for index in sorted(range(len(growth)), key=lambda k: (not exact[k], growth[k], names[k])):
         if names[index] in FIVE or growth[index] < 0:
             chosen.setdefault(rhythm_of(names[index], found.lag[index]), index)

@@ -10,7 +10,6 @@ from scipy.interpolate import CloughTocher2DInterpolator
 from polyrhythm.analysis.basins import Finder, cell_coordinate
 from polyrhythm.analysis.equilibria import stability_types
 from polyrhythm.analysis.fixed_points import FixedPoints, fixed_points, follow
-from polyrhythm.lags import circular_difference, group
 from polyrhythm.analysis.launch import Launcher
 from polyrhythm.analysis.names import attractor_names
 from polyrhythm.analysis.settle import Fate, kicks
@@ -18,6 +17,7 @@ from polyrhythm.analysis.starts import lag_grid
 from polyrhythm.analysis.survey import OK
 from polyrhythm.circuit.model import Circuit
 from polyrhythm.datasets import POINT, stacked, variable
+from polyrhythm.lags import circular_difference, group
 from polyrhythm.settings import BasinSettings, Integration, ReturnMapSettings
 
 LENGTH = 600  # cycles along a separatrix or a circle
@@ -107,7 +107,7 @@ def _geometry(launcher: Launcher, point: int, settings: ReturnMapSettings) -> xr
 
 
 def _incoming(launcher: Launcher, point: int, saddles: FixedPoints) -> np.ndarray:
-    """Stable separatrices. The circuit cannot be run backward, so these iterate a table of the inverse map."""
+    """Stable separatrices. The circuit cannot run backward, so these iterate a tabulated inverse map."""
     curves = np.full((2 * len(saddles), LENGTH, 3), np.nan)
     if not len(saddles) or (back := _inverse_step(launcher, point)) is None:
         return curves

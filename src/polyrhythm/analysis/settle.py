@@ -7,8 +7,8 @@ from typing import Self
 import numpy as np
 
 from polyrhythm.analysis.history import History
-from polyrhythm.lags import circular_difference, torus_distance
 from polyrhythm.analysis.launch import Launcher
+from polyrhythm.lags import circular_difference, torus_distance
 from polyrhythm.simulate.backend import WIDTH, platform
 from polyrhythm.simulate.engine import Lanes, Table, advance
 
@@ -168,7 +168,7 @@ def survives_kicks(
     shifts = np.concatenate([half, -half], axis=1)
     stable, wait = np.zeros(len(owner), bool), np.full(len(owner), float(SHORTEST_EPOCH))
     live = np.arange(len(owner))
-    for size in (1, 0.2, 0.04):
+    for size in (1, 0.2, 0.04, 0.005):
         start = (fixed.state[live, None] + size * shifts[live]).reshape(-1, shifts.shape[2])
         copies = np.repeat(owner[live], PROBES)
         lanes = launcher.lanes(copies, start, launcher.at.step[copies] / 2)
@@ -193,5 +193,6 @@ def survives_kicks(
             if not (going := ~(back | fled[live] | stalled)).all():
                 each = np.repeat(going, PROBES)
                 live, lanes, history, watch = live[going], lanes[each], history[each], watch[each]
-        live = np.flatnonzero(fled)
+        # The smallest kick is for the sliver of a basin beside a fold, which copies leave quickly.
+        live = np.flatnonzero(fled & ((size > 0.1) | (wait < MATURE)))
     return stable

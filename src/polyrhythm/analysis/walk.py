@@ -6,7 +6,7 @@ from polyrhythm.analysis.names import FIVE, which_of_five
 
 LEAP = 0.25  # a lag that moves this far has left its rhythm
 ENOUGH_LEAPS = 10
-CONFIRM = 3  # cycles running in which a rhythm must show before the lane counts as in it
+CONFIRM = 9  # onsets running, so three cycles, at which a rhythm must show before the lane counts as in it
 MOST_WAITING = 20_000  # onsets of one cell held back while another is silent
 
 
@@ -29,7 +29,8 @@ class Walk:
         self.leaps = 0
         self.moments = np.zeros((2 * cells, 2 * cells))
         self.rhythm, self.recent = -1, np.full(CONFIRM - 1, -1)
-        self.steps = np.zeros((len(FIVE), len(FIVE)))  # cycles that went from one rhythm to another
+        self.steps = np.zeros((len(FIVE), len(FIVE)))  # onsets that went from one rhythm to another
+        self.time = np.zeros(len(FIVE))
 
     @property
     def done(self) -> bool:
@@ -51,7 +52,7 @@ class Walk:
         self.fit(lags)
         self.count_leaps(lags)
         if lags.shape[1] == 3:
-            self.count_switches(lags[1:])
+            self.count_switches(times[0], times[-1])
         self.next += segments * self.segment
         for cell, own in enumerate(self.onsets):
             used = max(0, int(np.searchsorted(own, times[-1], "right")) - 1)
@@ -76,15 +77,21 @@ class Walk:
         ):
             self.anchor, lags, self.leaps = lags[far[0]], lags[far[0] :], self.leaps + 1
 
-    def count_switches(self, lags: np.ndarray) -> None:
-        """A lane belongs to the last rhythm that it was confirmed in."""
-        shown = np.concatenate([self.recent, which_of_five(lags)])
+    def count_switches(self, begin: float, end: float) -> None:
+        """A lane belongs to the last rhythm that it was confirmed in.
+
+        It is looked at on the onsets of all cells, since cell 1's alone would favour some pacemakers.
+        """
+        times = np.sort(np.concatenate(self.onsets))
+        times = times[(times > begin) & (times <= end)]
+        shown = np.concatenate([self.recent, which_of_five(unwrapped_lags(self.onsets, self.counted, times))])
         windows = np.lib.stride_tricks.sliding_window_view(shown, CONFIRM)
         confirmed = np.append(self.rhythm, np.where(np.ptp(windows, axis=1) == 0, windows[:, 0], -1))
         rhythm = confirmed[np.maximum.accumulate(np.where(confirmed >= 0, np.arange(len(confirmed)), 0))]
         known = rhythm[:-1] >= 0
         pairs = rhythm[:-1][known] * len(FIVE) + rhythm[1:][known]
         self.steps += np.bincount(pairs, minlength=self.steps.size).reshape(self.steps.shape)
+        self.time += np.bincount(rhythm[:-1][known], np.diff(times, prepend=begin)[known], len(FIVE))
         self.rhythm, self.recent = rhythm[-1], shown[1 - CONFIRM :]
 
 

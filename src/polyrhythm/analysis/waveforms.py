@@ -14,7 +14,7 @@ SLOW_CELL = 1024  # steps per cycle from which a cell is taken to spike, and is 
 
 
 def waveforms(circuit: Circuit, points: np.ndarray, basins: xr.Dataset) -> xr.Dataset:
-    """Per attractor in the dataset's flat order, the onset variables over two periods. NaN without a period."""
+    """The onset variables over two periods, per attractor in flat order. NaN without a period."""
     network, slots = circuit.network, basins.sizes["attractor"]
     period, step = basins["period"].values.ravel(), np.repeat(basins["step"].values.ravel(), slots)
     state = basins["state"].values.reshape(len(period), -1)

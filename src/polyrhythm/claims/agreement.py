@@ -31,7 +31,10 @@ def _near_curve(plane: xr.DataArray, table: xr.Dataset) -> np.ndarray:
         for dim in plane.dims:
             cells = np.interp(curve[dim], plane[dim], np.arange(plane.sizes[dim]))
             close.append(
-                abs(np.interp(along, np.arange(len(cells)), cells) - np.arange(plane.sizes[dim])[:, None])
+                abs(
+                    np.interp(along, np.arange(curve.sizes["point"]), cells)
+                    - np.arange(plane.sizes[dim])[:, None]
+                )
                 <= 1
             )
         near |= close[0].astype(float) @ close[1].T > 0

@@ -24,6 +24,11 @@ def delay_then_advance(data: Data) -> float:
     return float(((curves.idxmin("phase") < curves.idxmax("phase")) & (curves.min("phase") < 0)).sum())
 
 
+def shift_of_amplitude(data: Data) -> float:
+    ratio = -prc(data).min("phase") / prc(data).max("phase")
+    return np.diff(np.log10(ratio.transpose(..., "I"))).min()
+
+
 def width_change(data: Data) -> float:
     size = abs(prc(data))
     width = (size > size.max("phase") / 2).mean("phase")
@@ -60,7 +65,7 @@ CLAIMS = [
     Claim(
         "Raising I shifts amplitude to the first bump.",
         "the smallest rise in log10 of first over second bump",
-        lambda data: float((-prc(data).min("phase") / prc(data).max("phase")).pipe(np.log10).diff("I").min()),
+        shift_of_amplitude,
         at_least(0.05),
     ),
     Claim(

@@ -41,16 +41,17 @@ def _along_line(ax: Axes, part: xr.Dataset, swept: list[str]) -> None:
             label="unresolved: upper bound",
         )
     ax.set(yscale="log" if (value > 0).any() else "linear", ylabel=DIFFUSION)
-    ax.set(**({"xlabel": label(swept[0])} if swept else {"xticks": []}))
+    ax.set_xlabel(label(swept[0]) if swept else "")
+    ax.xaxis.set_visible(bool(swept))
 
 
 def _switching(figure: Figure, left: Axes, right: Axes, part: xr.Dataset, swept: list[str]) -> None:
     """Pooled over the slice's points."""
     names = list(part["source"].values)
     short = [name.replace("pacemaker_", "P").replace("wave_", "W") for name in names]
-    cycles = (part["share"] * part["periods"]).sum(swept).fillna(0).values
+    cycles = part["cycles"].sum(swept).values
     switches = part["switches"].sum(swept).values
-    bars = left.bar(short, cycles / max(cycles.sum(), 1), color=[RHYTHMS[name] for name in names])
+    bars = left.bar(short, part["share"].mean(swept).fillna(0), color=[RHYTHMS[name] for name in names])
     left.bar_label(
         bars,
         [f"{time / out:.0f}" if out else "–" for time, out in zip(cycles, switches.sum(axis=1), strict=True)],

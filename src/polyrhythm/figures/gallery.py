@@ -21,7 +21,10 @@ def gallery(paths: Sequence[str], captions: Sequence[str]) -> str:
         "# Figures",
         "",
         "The 13 figures at full resolution, reduced in size. `snakemake --cores all docs` writes this page.",
-        "`snakemake --cores all results/paper/figures/NAME.pdf` builds one figure; `quick` in place of `paper`",
+        (
+            "`snakemake --cores all results/paper/figures/NAME.pdf` builds one figure; `quick` in place of"
+            " `paper`"
+        ),
         "builds it coarsely. The [claims report](claims.md) checks the paper against the same datasets.",
     ]
     for path, caption in zip(map(Path, paths), captions, strict=True):

@@ -84,9 +84,8 @@ def _stability(dataset: xr.Dataset, modes: str, quantity: str) -> Figure:
             axes[0].axvline(0, color="0.6", linewidth=0.5)
         if on_torus:
             torus.torus_axes(axes[1])
-            torus.fixed_points(
-                axes[1], *(part[f"equilibrium_{key}"].values for key in ("name", "type", "lag"))
-            )
+            names, types, lags = (part[f"equilibrium_{key}"].values for key in ("name", "type", "lag"))
+            torus.fixed_points(axes[1], names, types, lags)
     legend(sweep.figure, sweep.figure.axes, columns=4)
     return sweep.figure
 

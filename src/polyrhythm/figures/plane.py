@@ -58,7 +58,7 @@ def draw_regions(ax: Axes, basins: xr.Dataset) -> dict[str, Any]:
     for name, (marker, text) in kinds.items():
         share = basins["fraction"].where(basins["name"] == name, 0).sum("attractor")
         if (found := (share > (0.05 if name == "unresolved" else 0)).values).any():
-            look = {
+            look: dict[str, Any] = {
                 "color": RHYTHMS[name] if marker != "x" else "0.45",
                 "markeredgewidth": 0.6 * (marker == "x"),
             }
@@ -98,7 +98,7 @@ def draw_curves(ax: Axes, table: xr.Dataset | None, rhythm: str | None = None, p
         if shown.any() and rhythm in (None, curve["rhythm"].values[0]):
             text = kind.replace("resonance_1_2", "1:2 resonance") + " (added)" * (paper and kind in ADDED)
             text += "" if curve["complete"].all() else ", incomplete"
-            look = {
+            look: dict[str, Any] = {
                 "marker": "." if shown.sum() == 1 else "",
                 "zorder": 3 + (kind == "resonance_1_2"),
             } | CURVES[kind]

@@ -42,7 +42,8 @@ def mark(ax: Axes, lags: np.ndarray, marker: str, colour: str, **look: Any) -> N
     low, high = np.transpose([ax.get_xlim(), ax.get_ylim()])
     x, y = images[((images > low - 1e-3) & (images < high + 1e-3)).all(axis=1)].T
     if len(x):
-        look = {"markeredgecolor": "white", "markersize": 6} | look
+        look.setdefault("markeredgecolor", "white")
+        look.setdefault("markersize", 6)
         ax.plot(x, y, marker, color=colour, clip_on=False, zorder=5, **look)
 
 

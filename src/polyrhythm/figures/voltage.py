@@ -39,8 +39,8 @@ def voltages(
 
 def lags_in_time(ax: Axes, run: xr.Dataset) -> None:
     for row in range(1, run.sizes["cell"]):
-        look = {"color": CELLS[row % len(CELLS)], "markersize": 2.5, "label": rf"$\Delta_{{1{row + 1}}}$"}
-        ax.plot(run["onset"].values[0], run["lag"].values[:, row], "o", **look)
+        colour, name = CELLS[row % len(CELLS)], rf"$\Delta_{{1{row + 1}}}$"
+        ax.plot(run["onset"].values[0], run["lag"].values[:, row], "o", color=colour, ms=2.5, label=name)
     ax.set(ylim=(-0.05, 1.05), xlabel="time", ylabel="lag (cycles)")
 
 

@@ -41,7 +41,7 @@ def use_device(device: str = "auto", cache: Path | None = None) -> str:
 
 def platform() -> str:
     _set_flags()
-    device = jax.config.jax_default_device or jax.devices()[0]
+    device = jax.config.values["jax_default_device"] or jax.devices()[0]
     return "cpu" if getattr(device, "platform", device) == "cpu" else "gpu"
 
 

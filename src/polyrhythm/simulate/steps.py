@@ -30,7 +30,7 @@ def wrapped(angle: Any, xp: Any = jnp) -> Any:
     return angle - 2 * math.pi * xp.floor(angle * (0.5 / math.pi) + 0.5)
 
 
-def heights(system: System, y: Sequence[Any], xp: Any = jnp) -> State:
+def heights(system: System, y: Any, xp: Any = jnp) -> State:
     """How far each cell's onset variable is above its threshold.
 
     For an angle this is a triangle wave: it has no jump that noise could cross backward as a false onset.

@@ -120,7 +120,7 @@ def load_config(
     """The config from files, each laid over those before it, and the file that last set each study."""
     layers = [(str(path), read_yaml(Path(path))) for path in files]
     data: dict[str, Any] = {}
-    origins, config = {}, Config()
+    origins, config = dict[str, str](), Config()
     for source, layer in [*layers, *([("--config", dict(overrides))] if overrides else [])]:
         if "studies" in layer and not layer["studies"]:
             raise InputError(f"{source}: studies: there is none. Indent each study under `studies:`.")

@@ -19,7 +19,7 @@ logger = logging.getLogger(__name__)
 def continue_orbits(
     task: Task, seeds: list[Seed], path: str | Path, folder: str | Path, threads: int = 1
 ) -> None:
-    """Write floquet.nc, or the table of bifurcations that AUTO finds. Logs of failed runs stay in `folder`."""
+    """Write floquet.nc, or AUTO's table of bifurcations. Logs of failed runs stay in `folder`."""
     if task.analysis == "floquet":
         found = floquet(task.circuit, task.grid, task.settings, seeds, Path(folder), threads)
         flat = Path(folder) / "flat.nc"

@@ -17,6 +17,7 @@ from polyrhythm.study.task import Task
 
 # Added to some datasets after gathering, so no parameter may take them.
 LATER = {"basins": ["family"], "reduction": ["border"]}
+STORED: dict[str, Any] = {"b": "i1", "U": object}
 
 
 def attributes(task: Task, device: str = "cpu") -> dict[str, Any]:
@@ -41,7 +42,8 @@ def attributes(task: Task, device: str = "cpu") -> dict[str, Any]:
 
 def gather(task: Task, chunks: Sequence[str | Path], path: Path) -> None:
     """Slot dimensions grow to the longest in any chunk, and `rhythm` to all the names that occur."""
-    grid, sizes, layout, rhythms, attrs = task.grid, {POINT: 0}, {}, set(), {}
+    grid, sizes, rhythms = task.grid, {POINT: 0}, set[str]()
+    layout, attrs = dict[Any, tuple](), dict[Any, Any]()
     for chunk in chunks:
         with xr.open_dataset(chunk) as part:
             sizes |= {str(dim): max(size, sizes.get(str(dim), 0)) for dim, size in part.sizes.items()}
@@ -89,17 +91,17 @@ def gather(task: Task, chunks: Sequence[str | Path], path: Path) -> None:
                     ]
                     values[tuple(slots)] = part[key].values
                 for first, block, extent in blocks(grid.shape, start, start + count):
-                    piece = values[first - start :][: math.prod(extent)].reshape(*extent, *shape)
+                    piece = values[first - start :][: math.prod(extent)].reshape((*extent, *shape))
                     file[key][block or ...] = piece.item() if piece.ndim == 0 else piece
             start += count
 
 
 def _plain(values: np.ndarray) -> np.ndarray:
-    return values.astype({"b": "i1", "U": object}.get(values.dtype.kind, values.dtype))
+    return values.astype(STORED[values.dtype.kind]) if values.dtype.kind in "bU" else values
 
 
 def _create(file: netCDF4.Dataset, name: Any, dims: tuple, dtype: np.dtype, attrs: dict) -> netCDF4.Variable:
-    created = file.createVariable(name, {"b": "i1", "U": str, "O": str}.get(dtype.kind, dtype), dims)
+    created = file.createVariable(name, str if dtype.kind in "UO" else STORED.get(dtype.kind, dtype), dims)
     created.setncatts(
         attrs | ({"dtype": "bool"} if dtype.kind == "b" else {})
     )  # xarray's way to store booleans

@@ -35,9 +35,9 @@ class Plan:
         hours = sum(map(cost.seconds, tasks)) / 3600
         if hours > self.config.max_core_hours:
             raise InputError(
-                f"{place}: {tasks[0].grid.size:,} parameter points would take about {hours:,.3g} core hours, above "
-                f"the limit of {self.config.max_core_hours:g}. Use fewer points, or set max_core_hours: "
-                f"{math.ceil(hours)} at the top of the file."
+                f"{place}: {tasks[0].grid.size:,} parameter points would take about {hours:,.3g} core hours,"
+                f" above the limit of {self.config.max_core_hours:g}. Use fewer points, or set"
+                f" max_core_hours: {math.ceil(hours)} at the top of the file."
             )
 
     def task(self, study: str, analysis: str) -> Task:

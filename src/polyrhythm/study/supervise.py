@@ -17,7 +17,10 @@ def progress_line(done: float, total: float, elapsed: float) -> str:
     if done <= 0:
         return f"Progress: no job has ended after {elapsed / 60:.0f} min."
     left = max(1, round(elapsed * (total - done) / done / 60))
-    return f"Progress: {done / total:.0%} of the estimated work after {elapsed / 60:.0f} min; about {left} min left."
+    return (
+        f"Progress: {done / total:.0%} of the estimated work after {elapsed / 60:.0f} min; about {left} min"
+        " left."
+    )
 
 
 def report_progress(work: Callable[[], tuple[float, float]], interval: float = 60) -> None:

@@ -66,7 +66,7 @@ class Task:
         return Grid(axes, self.circuit.defaults)
 
     def parameter(self, name: str, key: str) -> str:
-        """The circuit's spelling of a parameter. XPPAUT ignores letter case, and so do studies of its files."""
+        """The circuit's spelling of a parameter. Studies of XPPAUT files ignore letter case, as it does."""
         known = self.circuit.defaults
         if name in known:
             return name
@@ -93,7 +93,8 @@ class Task:
         if analysis in ("reduction", "return_map") and not circuit.cells:
             self.fail(
                 "analyses",
-                f"{analysis} needs uncoupled cells, which an .ode file does not set apart. Write the circuit as a .yaml file.",
+                f"{analysis} needs uncoupled cells, which an .ode file does not set apart. Write the circuit"
+                " as a .yaml file.",
             )
         if analysis == "reduction" and not circuit.connections:
             self.fail("analyses", "reduction needs at least one synapse.")

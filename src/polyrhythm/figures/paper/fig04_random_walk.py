@@ -21,10 +21,10 @@ def draw(data: Data) -> Figure:
     colours = [RHYTHMS.get(name, BETWEEN) for name in run["shows"].values]
     torus.torus_axes(axes["b"])
     torus.paths(axes["b"], walk[None], "0.75", linewidth=0.3, zorder=0)
-    axes["b"].scatter(*(walk.T[1:] % 1), s=3, c=colours, linewidths=0)
+    axes["b"].scatter(walk[:, 1] % 1, walk[:, 2] % 1, s=3, c=colours, linewidths=0)
     panel(axes["b"], 1, "lags on the torus")
     axes["c"].plot(*walk.T[1:], color="0.6", linewidth=0.4, zorder=0)
-    axes["c"].scatter(*walk.T[1:], s=2, c=colours, linewidths=0)
+    axes["c"].scatter(walk[:, 1], walk[:, 2], s=2, c=colours, linewidths=0)
     axes["c"].set(
         xlabel=r"unwrapped $\Delta_{12}$", ylabel=r"unwrapped $\Delta_{13}$", title="the same lags, unwrapped"
     )

@@ -8,7 +8,7 @@ from polyrhythm.figures.style import WIDTH, Data, legend, panel, setting, styled
 
 @styled
 def draw(data: Data) -> Figure:
-    figure, colours = Figure(figsize=(WIDTH, 6.2)), {}
+    figure, colours = Figure(figsize=(WIDTH, 6.2)), dict[str, object]()
     axes = figure.subplots(2, 2, sharex=True, sharey=True).ravel()
     for index, (ax, eps) in enumerate(zip(axes, ("017", "010", "013", "015"), strict=True)):
         basins = data[f"basins_{eps}"].squeeze("eps")

@@ -12,7 +12,7 @@ MARK = {"boxstyle": "circle,pad=0.15", "facecolor": "white", "linewidth": 0.6}
 @styled
 def draw(data: Data) -> Figure:
     figure = Figure(figsize=(WIDTH, 8))
-    above, below = figure.subfigures(2, height_ratios=[1, 1.9])
+    above, below = figure.subfigures(2, squeeze=False, height_ratios=[1, 1.9])[:, 0]
     planes, runs = above.subplots(1, 2, sharey=True), {key: data[key].squeeze() for key in "cdef"}
     for index, (ax, eps) in enumerate(zip(planes, ("010", "017"), strict=True)):
         diffusion = data[f"diffusion_{eps}"].squeeze("eps")
