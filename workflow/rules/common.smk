@@ -15,6 +15,7 @@ from polyrhythm.textfiles import read_yaml
 
 ROOT = Path(workflow.basedir)
 FIGURES = read_yaml(ROOT / "workflow/figures.yaml")
+CONDA = "polyrhythm"  # the environment of envs/conda.yaml, for --sdm conda
 KERNELS = ".snakemake/kernels"
 LOCKS = Path(".snakemake/locks")
 
@@ -113,7 +114,9 @@ def default_targets(wildcards):
     if PLAN.config.studies:
         studies = [f"studies/{name}" for name in PLAN.config.studies]
         targets = [file for study in studies for file in PLAN.products(study, have_auto())]
-        left_out = [f"{study}/{name}" for study in studies for name in PLAN.tasks[study] if name in NEEDS_AUTO]
+        left_out = [
+            f"{study}/{name}" for study in studies for name in PLAN.tasks[study] if name in NEEDS_AUTO
+        ]
     elif have_auto():
         return [*paper_targets("quick", FIGURES), "results/quick/claims.md"]
     else:
@@ -147,7 +150,9 @@ def estimated_work(jobs):
 def check_gpu():
     """On a cluster only the jobs can tell, and they fail likewise."""
     if PLAN.config.device == "gpu" and workflow.local_exec:
-        check = subprocess.run([sys.executable, ROOT / "workflow/scripts/check_gpu.py"], capture_output=True, text=True)
+        check = subprocess.run(
+            [sys.executable, ROOT / "workflow/scripts/check_gpu.py"], capture_output=True, text=True
+        )
         if check.returncode:
             stop(check.stdout.strip() or check.stderr)
 

@@ -7,6 +7,8 @@ rule seeds:
     log:
         "results/{study}/logs/seeds.log",
     priority: 2
+    conda:
+        CONDA
     threads: 1
     resources:
         mem_mb=2000,
@@ -29,6 +31,8 @@ rule floquet:
     wildcard_constraints:
         analysis="floquet",
     priority: 2
+    conda:
+        CONDA
     threads: 1
     resources:
         mem_mb=2000,
@@ -48,6 +52,8 @@ rule bifurcation_curves:
     log:
         "results/{study}/logs/bifurcations.log",
     priority: 2
+    conda:
+        CONDA
     threads: 1
     resources:
         mem_mb=2000,
@@ -69,6 +75,8 @@ rule heteroclinic:
     log:
         "results/{study}/logs/heteroclinic.log",
     priority: 2
+    conda:
+        CONDA
     threads: 1
     resources:
         mem_mb=2000,

@@ -11,6 +11,8 @@ rule figure:
         ),
     log:
         "results/{resolution}/logs/{figure}.log",
+    conda:
+        CONDA
     threads: 1
     resources:
         mem_mb=1500,
@@ -34,6 +36,8 @@ rule picture:
         ),
     log:
         "results/{study}/logs/{analysis}_picture.log",
+    conda:
+        CONDA
     threads: 1
     resources:
         mem_mb=2000,

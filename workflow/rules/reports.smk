@@ -5,6 +5,8 @@ rule claims:
         report("results/{resolution}/claims.md", caption="../report/claims.rst", category="Claims"),
     log:
         "results/{resolution}/logs/claims.log",
+    conda:
+        CONDA
     threads: 1
     resources:
         mem_mb=2000,
@@ -23,6 +25,8 @@ rule waveforms:
         "results/{study}/atlas/waveforms.nc",
     log:
         "results/{study}/logs/waveforms.log",
+    conda:
+        CONDA
     threads: 1
     resources:
         mem_mb=2000,
@@ -44,6 +48,8 @@ rule atlas:
         "results/{study}/atlas.html",
     log:
         "results/{study}/logs/atlas.log",
+    conda:
+        CONDA
     threads: 1
     resources:
         mem_mb=2000,
@@ -65,6 +71,8 @@ rule docs:
         claims="docs/claims.md",
     log:
         "results/paper/logs/docs.log",
+    conda:
+        CONDA
     threads: 1
     resources:
         mem_mb=1000,

@@ -4,6 +4,8 @@ rule chunk:
         temp("results/{study}/chunks/{analysis}_{chunk}.nc"),
     log:
         "results/{study}/logs/{analysis}_{chunk}.log",
+    conda:
+        CONDA
     threads: 1
     resources:
         mem_mb=lambda w: 6000 if PLAN.device(w.analysis) == "gpu" else 2000,
@@ -29,6 +31,8 @@ rule gather:
     wildcard_constraints:
         analysis="cell|basins|reduction|diffusion|return_map|traces",
     priority: 1
+    conda:
+        CONDA
     threads: 1
     resources:
         mem_mb=2000,
