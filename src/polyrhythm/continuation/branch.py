@@ -34,7 +34,9 @@ def follow(auto: Auto, start: Orbit, steps: Steps, marks: Sequence[float] = ()) 
     while taken < MAX_STEPS:
         orbits = auto.run(last, steps)
         defect = max(orbit.linearisation.defect for orbit in orbits[::-3])
-        steps = replace(steps, intervals=_intervals(orbits[-1], defect, DEFECT))
+        # A bifurcation's place is more sensitive to the mesh than its orbit, so curves keep theirs.
+        fewest = start.intervals if steps.curve else 0
+        steps = replace(steps, intervals=max(fewest, _intervals(orbits[-1], defect, DEFECT)))
         if defect > 10 * DEFECT:
             _require_room(auto, orbits[-1])
             continue

@@ -145,6 +145,9 @@ def _extend(auto: Auto, curve: Curve, steps: Steps, known: Callable[[Orbit], boo
         if curve.excess(orbit) > 0:
             if curve.excess(orbits[-1]) < -END:
                 orbits.append(root(auto, orbits[-1], orbit, curve.excess, END, curve=True))
+                # A torus curve turns round at its end, so a point very near it could lie on either side.
+                if len(orbits) > 2 and np.linalg.norm(orbits[-1].at - orbits[-2].at) < SAG:
+                    del orbits[-2]
             curve.junctions.append(orbits[-1])
             return False
         if len(orbits) > 1:
