@@ -22,7 +22,7 @@ CYCLES = 100
 def step() -> None:
     """One RK4 step of one circuit on one core, onset detection and lags included."""
     launcher, owner, _, states = sample(16)
-    launcher.precision = "float32"
+    launcher.at.double[:] = False
     lanes = launcher.lanes(owner, states, np.full(len(owner), 0.1))
     history, ours, theirs = History.of(lanes), [], []
     advance(CIRCUIT.network, lanes[:1])

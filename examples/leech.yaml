@@ -6,4 +6,4 @@ studies:
       shift: [-0.0225, -0.021, -0.01895]
       g: 5e-4
     analyses: [cell, basins]
-    basins: {grid: 6, cycles: 1000}
+    basins: {grid: 6}

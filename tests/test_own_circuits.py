@@ -20,7 +20,7 @@ PHASES = """
 # Millivolts about -50 and a time unit of 1/500, with names that mean something to Python, Fortran or us.
 RESCALED = """
     size: 3
-    parameters: {phase: 0.41, lambda: 0.15, gamma: 0.08, Gamma: -95}
+    parameters: {phase: 0.41, lambda: 0.15, gamma: 0.01, Gamma: -95}
     functions: {v(U): (U + 50) / 30}
     cell:
       equations:
@@ -42,7 +42,7 @@ def phases(folder, size):
 def test_the_leech_circuit_has_its_published_periods_and_rhythms():
     shifts = {"shift": [-0.01895, -0.021, -0.0225]}
     assert run("cell", "leech", shifts)["period"].values == pytest.approx([14.380, 10.456, 12.376], abs=1e-3)
-    found = run("basins", "leech", shifts, grid=6, cycles=400)
+    found = run("basins", "leech", shifts, grid=6)
     kinds = [{name.partition("_")[0] for name in rhythms_in(found.isel(shift=k))} for k in range(3)]
     assert kinds == [{"pacemaker"}, {"pacemaker", "wave"}, {"wave"}]
 
@@ -94,7 +94,7 @@ def test_other_units_and_names_change_nothing(tmp_path):
     circuit = load_circuit(written(tmp_path, RESCALED))
     theirs, ours = (
         run("basins", circuit, {"phase": 0.41}, grid=12).squeeze(),
-        run("basins", parameters={"g": 0.08}, grid=12).squeeze(),
+        run("basins", parameters={"g": 0.01}, grid=12).squeeze(),
     )
     assert list(theirs["name"].values) == list(ours["name"].values) and len(rhythms_in(ours)) == 5
     assert torus_distance(theirs["lag"].values, ours["lag"].values).max() < 1e-3

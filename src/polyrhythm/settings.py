@@ -15,8 +15,8 @@ class Integration(Strict):
     """Time step. By default it is chosen per parameter point from an error estimate."""
     rearm: Number | None = None
     """A cell must fall below this level before its next onset counts. Default: halfway to its minimum."""
-    precision: Literal["float32", "float64"] = "float32"
-    """Precision of the state in basin and noise sweeps. Orbits and statistics are always float64."""
+    precision: Literal["auto", "float32", "float64"] = "auto"
+    """Of the state in sweeps; auto is float32 at the points where that is accurate. Orbits are float64."""
 
 
 class CellSettings(Strict):

@@ -55,7 +55,7 @@ def basins(
         image.lag, image.state = image.lag[:, MIRROR], image.state[:, permuted(circuit, MIRROR)]
         outcome[owner * shape[1] + start] = image
     outcome.fate[np.repeat(launcher.at.status == AT_REST, shape[1])] = Fate.SILENT
-    return _dataset(launcher, starts, outcome)
+    return _dataset(launcher, starts, outcome).assign_attrs(precision=launcher.precision)
 
 
 class Finder:

@@ -47,7 +47,8 @@ def diffusion(
         going = lanes.elapsed * lanes.step < PATIENCE * (transient + cycles) * launcher.at.period[owner[live]]
         going &= np.isfinite(lanes.state).all(axis=1) & [not walks[lane].done for lane in live]
         live, lanes = live[going], lanes[going]
-    return _dataset(launcher, [walks[k : k + RUNS] for k in range(0, len(walks), RUNS)], settings)
+    found = _dataset(launcher, [walks[k : k + RUNS] for k in range(0, len(walks), RUNS)], settings)
+    return found.assign_attrs(precision=launcher.precision)
 
 
 def _dataset(launcher: Launcher, walks: list[list[Walk]], settings: DiffusionSettings) -> xr.Dataset:

@@ -31,8 +31,7 @@ def follow(
 ) -> np.ndarray:
     """Unwrapped lags (lane, cycle, cell) from these states; in float64 from a fineness of FINE on."""
     lanes = launcher.lanes(owner, state, launcher.at.step[owner] / fine)
-    if fine >= FINE:
-        lanes.state = state.astype(float)
+    lanes.double |= fine >= FINE
     return lag_sequences(launcher.system, lanes, cycles, 4 * (cycles + 2) * launcher.at.period[owner])
 
 

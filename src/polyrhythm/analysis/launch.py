@@ -18,6 +18,7 @@ STEP_TOO_LARGE = "integration.step is too large for this circuit: it is too stif
 ONSET_TOLERANCE = 2e-4  # cycles, over the first two cycles
 FEWEST_STEPS = 3 * BLOCK  # per cycle
 MOST_STEPS = 200_000
+MOST_SINGLE_STEPS = 8192  # with more, float32 rounds away the change of a slow variable
 
 
 @dataclass
@@ -28,6 +29,7 @@ class Launch(Table):
     point: np.ndarray
     period: np.ndarray  # of the slowest uncoupled cell, or of the network where there are no such cells
     step: np.ndarray
+    double: np.ndarray
     rearm: np.ndarray  # (point, cell)
     low: np.ndarray  # (point, variable)
     high: np.ndarray
@@ -47,11 +49,32 @@ class Launcher:
         phases: int = 240,
         tolerance: float = ONSET_TOLERANCE,
     ) -> None:
-        self.circuit, self.system, self.precision = circuit, circuit.network, integration.precision
+        self.circuit, self.system = circuit, circuit.network
         self.at = _scales(circuit, points, phases)
         if integration.rearm is not None:
             self.at.rearm[:] = [integration.rearm - onset.threshold for onset in self.system.onsets]
-        self.choose_step(integration.step, tolerance)
+        self.at.double[:] = integration.precision == "float64"
+        live = np.flatnonzero(self.at.ok)
+        if integration.step is not None:
+            self.at.double |= (integration.precision == "auto") & (
+                self.at.period > MOST_SINGLE_STEPS * integration.step
+            )
+            self.check_step(live, integration.step)
+            return
+        if integration.precision == "auto":
+            live = self.choose_step(live, tolerance, FEWEST_STEPS, MOST_SINGLE_STEPS)
+            self.at.double[live] = True
+        self.choose_step(
+            live,
+            tolerance,
+            MOST_SINGLE_STEPS / 4 if integration.precision == "auto" else FEWEST_STEPS,
+            MOST_STEPS,
+        )
+
+    @property
+    def precision(self) -> str:
+        used = self.at.double[self.at.ok]
+        return "float32" if not used.any() else "float64" if used.all() else "mixed"
 
     def states(self, owner: np.ndarray, lags: np.ndarray, spread: np.ndarray | None = None) -> np.ndarray:
         """Cells on their uncoupled cycles, `lags` behind cell 1 at its onset: a lag of L is phase 1 - L.
@@ -82,29 +105,34 @@ class Launcher:
         """Lanes at the points with the indices `owner`."""
         at = self.at
         step = at.step[owner] if step is None else step
-        return Lanes.at(self.system, state.astype(self.precision), at.point[owner], step, at.rearm[owner])
+        lanes = Lanes.at(self.system, state, at.point[owner], step, at.rearm[owner])
+        lanes.double = at.double[owner]
+        return lanes
 
-    def choose_step(self, wanted: float | None, tolerance: float) -> None:
-        """The largest step on a ladder of ratio sqrt(2) whose onsets agree with those at half that step."""
-        at, live = self.at, np.flatnonzero(self.at.ok)
-        if not len(live):
-            return
-        if wanted is not None:
-            at.step[:] = wanted
+    def check_step(self, live: np.ndarray, step: float) -> None:
+        at = self.at
+        at.step[:] = step
+        if len(live):
             error = _disagreement(*(self.first_onsets(live, at.step[live] / k) for k in (1, 2)))
-            at.status[live[~(error < 0.05) | (at.period[live] < 1.5 * BLOCK * wanted)]] = STEP_TOO_LARGE
-            return
+            at.status[live[~(error < 0.05) | (at.period[live] < 1.5 * BLOCK * step)]] = STEP_TOO_LARGE
+
+    def choose_step(self, live: np.ndarray, tolerance: float, fewest: float, most: float) -> np.ndarray:
+        """The largest step on a ladder of ratio sqrt(2) whose onsets agree with those at half that step.
+
+        The ladder runs from `fewest` to `most` steps per cycle. Returns the points that no step suits.
+        """
         # An irrational number of steps per cycle, so that a lane does not lock to the time grid.
-        steps, runs = FEWEST_STEPS + (math.sqrt(5) - 1) / 2, []
-        while len(live) and steps < MOST_STEPS:
+        at, steps, runs = self.at, fewest + (math.sqrt(5) - 1) / 2, []
+        while len(live) and steps < 2 * most:
             runs.append(self.first_onsets(live, at.period[live] / steps))
             if len(runs) == 3:
                 good = _disagreement(runs[0], runs[2]) < tolerance
                 at.step[live[good]] = 2 * at.period[live[good]] / steps
                 live, runs = live[~good], [run[~good] for run in runs[1:]]
             steps *= math.sqrt(2)
-        if len(live):
+        if len(live) and most == MOST_STEPS:
             at.status[live] = np.where(np.isinf(runs[-1]).any(axis=(1, 2)), surveying.BLOWS_UP, TOO_STIFF)
+        return live
 
     def first_onsets(self, points: np.ndarray, step: np.ndarray, starts: int = 8) -> np.ndarray:
         """Each cell's second onset in periods, as (point, start, cell). Inf: the lane blew up; -1: none."""
@@ -145,6 +173,7 @@ def _scales(circuit: Circuit, points: np.ndarray, phases: int) -> Launch:
         points,
         blank(),
         blank(),
+        np.zeros(count, bool),
         blank(circuit.size),
         blank(width),
         blank(width),

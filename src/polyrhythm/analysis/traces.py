@@ -57,6 +57,7 @@ def traces(
     found.attrs = {
         "onset_variable": f"sin({name} - threshold)" if angle else name,
         "threshold": threshold * (not angle),
+        "precision": launcher.precision,
     }
     return found.assign(status=variable(POINT, launcher.at.status, "status of the point"))
 

@@ -53,6 +53,8 @@ def kernel(system: System) -> Kernel:
             _, whole, z, _ = jax.lax.fori_loop(0, 3, stage, (leg.state, leg.state, leg.state, h))
             scale = jnp.maximum(size, leg.high - leg.low) + 1e-3 * abs(leg.state) + 1e-3 * abs(z)
             error = jnp.max(abs(z - whole) / (scale + 1e-9 * scale.max() + 1e-300)) / (15 * TOLERANCE)
+            for index in system.angles:  # an even rotation has no error, but must not step over its onset
+                error = jnp.maximum(error, (2 * abs(z[index] - leg.state[index])) ** 5)
             error = jnp.where(jnp.isfinite(z + whole).all(), error, jnp.inf)
             before, after = height(leg.state), height(z)
             # A step that overshoots the threshold is repeated shorter, so the leg ends on the onset.
@@ -81,4 +83,4 @@ def kernel(system: System) -> Kernel:
         first = Leg(y0, step, 0 * step, 0 * watched, y0, y0, 0 * step, jnp.array(False))
         return jax.lax.while_loop(going, attempt, (first, jnp.array(False)))[0]
 
-    return Kernel(lane, shared=1, narrow=4)
+    return Kernel(lane, shared=1, narrow=2)

@@ -11,8 +11,8 @@ import numpy as np
 from polyrhythm.errors import InputError
 
 # A kernel always sees the same width, so a lane's result does not depend on its neighbours' number.
-# On a CPU, 128 lanes of every intermediate fit the first-level cache.
-WIDTH = {"cpu": 128, "gpu": 32768}
+# On a CPU, 128 lanes are a tenth faster when full, but a sweep ends on a few slow lanes.
+WIDTH = {"cpu": 64, "gpu": 32768}
 
 CPU_OPTIONS = {
     # The simplifier turns exp(u)^10 back into a second exponential, which doubles the cost of a step.

@@ -46,7 +46,7 @@ class Table:
 
 @dataclass
 class Lanes(Table):
-    """Independent copies of a system. The precision of `state` is that of the integration."""
+    """Independent copies of a system."""
 
     state: np.ndarray  # (lane, variable)
     point: np.ndarray  # (lane, parameter)
@@ -54,13 +54,16 @@ class Lanes(Table):
     rearm: np.ndarray  # (lane, cell): the height, below zero, that a cell must reach between onsets
     armed: np.ndarray  # (lane, cell)
     elapsed: np.ndarray  # (lane,) in whole steps, so that float32 loses no time over a long run
+    double: np.ndarray  # (lane,) integrated in float64, not float32
 
     @classmethod
     def at(
         cls, system: System, state: np.ndarray, point: np.ndarray, step: np.ndarray, rearm: np.ndarray
     ) -> Self:
+        """Lanes that have not run yet, in the precision of `state`."""
         armed = np.stack(heights(system, state.T, np), axis=1) < rearm
-        return cls(state, point, step, rearm, armed, np.zeros(len(state), np.int64))
+        double = np.full(len(state), state.dtype == np.float64)
+        return cls(state.astype(float), point, step, rearm, armed, np.zeros(len(state), np.int64), double)
 
 
 class Noise(NamedTuple):
@@ -110,12 +113,12 @@ def kernel(system: System, noisy: tuple[int, ...] = (), record: bool = False) ->
         (y, armed), (when, trace) = jax.lax.scan(block, (list(y), list(armed)), words, ROUND // length)
         return jnp.stack(y), jnp.stack(armed), jnp.stack(when), jnp.array(trace)
 
-    return Kernel(lane, narrow=8 if record else 1)
+    return Kernel(lane, narrow=4 if record else 1)
 
 
 def arguments(lanes: Lanes, noise: Noise | None = None) -> list[np.ndarray]:
-    real = lanes.state.dtype
-    arrays = [lanes.state, *(a.astype(real) for a in (lanes.point, lanes.step, lanes.rearm)), lanes.armed]
+    real = np.float64 if lanes.double.any() else np.float32
+    arrays = [*(a.astype(real) for a in (lanes.state, lanes.point, lanes.step, lanes.rearm)), lanes.armed]
     if noise:
         kick = _KICK * noise.sigma * np.sqrt(lanes.step)
         arrays += [kick.astype(real), noise.keys, (lanes.elapsed // ROUND).astype(np.uint32)]
@@ -136,7 +139,14 @@ def advance_recording(
 
 def _run(system: System, lanes: Lanes, noise: Noise | None, record: bool) -> tuple[np.ndarray, np.ndarray]:
     run = kernel(system, noise.variables if noise else (), record)
-    lanes.state, lanes.armed, when, trace = run(*arguments(lanes, noise))
+    if lanes.double.all() or not lanes.double.any():
+        state, lanes.armed, when, trace = run(*arguments(lanes, noise))
+    else:
+        groups = [np.flatnonzero(~lanes.double), np.flatnonzero(lanes.double)]
+        parts = [run(*arguments(lanes[k], noise and noise._replace(keys=noise.keys[k]))) for k in groups]
+        order = np.argsort(np.concatenate(groups))
+        state, lanes.armed, when, trace = (np.concatenate(pair)[order] for pair in zip(*parts, strict=True))
+    lanes.state = state.astype(float)
     count, cells, blocks = when.shape
     fired = np.flatnonzero(when >= 0)
     row, block = np.divmod(fired, blocks)

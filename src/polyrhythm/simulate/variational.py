@@ -42,4 +42,4 @@ def kernel(system: System, segments: int) -> Kernel:
 
         return jax.lax.scan(segment, list(y0), None, segments)[1]
 
-    return Kernel(lane, shared=1, narrow=4)
+    return Kernel(lane, shared=1, narrow=2)

@@ -10,7 +10,7 @@ from polyrhythm.study.task import Task
 
 START_UP = 4.0  # seconds per job
 CHUNK_SECONDS = 60.0
-GPU_FACTOR = 100  # in points per chunk; a GPU takes 256 times as many lanes at a time
+GPU_FACTOR = 100  # in points per chunk; a GPU takes 512 times as many lanes at a time
 MEMORY = 400e6  # bytes of arrays per chunk, which keeps a job well under 2 GB
 
 
@@ -34,8 +34,8 @@ def point_cost(task: Task) -> tuple[float, float]:
             return 1e-4 * circuit.size**3 * own, settings.phases * (30 * (own + 1) * own + 80 * kinds)
         case "return_map":
             return (
-                10 * settings.geometry + settings.grid** 2 * settings.cycles * cycle,
-                50 * settings.grid** 2 * settings.cycles,
+                10 * settings.geometry + settings.grid**2 * settings.cycles * cycle,
+                50 * settings.grid**2 * settings.cycles,
             )
         case "traces":
             samples = max(1, len(settings.lags)) * settings.cycles * 200

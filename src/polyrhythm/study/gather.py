@@ -22,7 +22,6 @@ STORED: dict[str, Any] = {"b": "i1", "U": object}
 
 def attributes(task: Task, device: str = "cpu") -> dict[str, Any]:
     """All that is needed to compute the dataset again."""
-    swept = task.analysis in ("basins", "diffusion", "traces")
     versions = {name: version(name) for name in ("jax", "jaxlib", "numpy", "scipy", "sympy", "xarray")}
     fixed = {name: value for name, value in task.circuit.defaults.items() if name not in task.grid.axes}
     study = task.study.model_dump(include={"onsets", "integration", task.analysis})
@@ -36,7 +35,7 @@ def attributes(task: Task, device: str = "cpu") -> dict[str, Any]:
         "seed": getattr(task.settings, "seed", "none"),
         "versions": json.dumps({"polyrhythm": __version__, **versions}),
         "device": device,
-        "precision": task.study.integration.precision if swept else "float64",
+        "precision": "float64",
     }
 
 
@@ -49,7 +48,8 @@ def gather(task: Task, chunks: Sequence[str | Path], path: Path) -> None:
             sizes |= {str(dim): max(size, sizes.get(str(dim), 0)) for dim, size in part.sizes.items()}
             layout |= {name: (v.dims, v.dtype, v.attrs) for name, v in part.variables.items()}
             rhythms |= set(part["rhythm"].values.tolist() if "rhythm" in part.coords else ())
-            attrs |= part.attrs
+            mixed = part.attrs.get("precision") != attrs.get("precision", part.attrs.get("precision"))
+            attrs |= part.attrs | ({"precision": "mixed"} if mixed else {})
     labels = in_rhythm_order(rhythms)
     if rhythms:
         sizes["rhythm"] = len(labels)
