@@ -1,9 +1,22 @@
-# conda env create -f envs/conda.yaml, then `pip install --no-deps -e .` in the checkout.
-# AUTO-07p is separate: see docs/continuation.md.
+# `conda env create -f envs/conda.yaml`, then `pip install --no-deps .` in the checkout.
+# The tests run on requirements.lock, not on this file. AUTO-07p is separate: see docs/continuation.md.
 name: polyrhythm
-channels: [conda-forge]
+channels: [conda-forge, bioconda]
 dependencies:
   - python>=3.11,<3.14
+  - contourpy>=1.2
+  - matplotlib-base>=3.9
+  - netcdf4>=1.7
+  - numpy>=2
+  - pillow>=10
+  - psutil>=5.9
+  - pydantic>=2.8
+  - pyyaml>=6
+  - scipy>=1.15
+  - snakemake-minimal>=9.20,<10
+  - snakemake-executor-plugin-slurm
+  - sympy>=1.13
+  - xarray>=2025.1
   - pip
   - pip:
-      - -r requirements.lock
+      - jax==0.10.2

@@ -1,6 +1,5 @@
-# conda env create -f envs/cuda.yaml, then `pip install --no-deps -e .` in the checkout.
-# Linux with an NVIDIA driver only. Without conda: pip install -r envs/requirements.lock -r envs/cuda.txt
-name: polyrhythm
+# Linux with an NVIDIA driver: `conda env create -f envs/cuda.yaml`, then `pip install --no-deps .`
+name: polyrhythm-cuda
 channels: [conda-forge]
 dependencies:
   - python>=3.11,<3.14

@@ -28,7 +28,7 @@ FIGURES = [f"results/quick/figures/{name}.png" for name in ("fig02_nullclines", 
 def built(tmp_path_factory):
     """A copy of the project, so that its code can be edited, and a finished run in a folder with a space."""
     root, folder = tmp_path_factory.mktemp("project"), tmp_path_factory.mktemp("my runs")
-    for name in ("src", "workflow", "config", "profiles"):
+    for name in ("src", "workflow", "config", "profiles", "envs"):
         shutil.copytree(ROOT / name, root / name)
     shutil.copy(ROOT / "Snakefile", root)
     written(folder, STUDIES, "my.yaml")

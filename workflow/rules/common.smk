@@ -15,7 +15,7 @@ from polyrhythm.textfiles import read_yaml
 
 ROOT = Path(workflow.basedir)
 FIGURES = read_yaml(ROOT / "workflow/figures.yaml")
-CONDA = "polyrhythm"  # the environment of envs/conda.yaml, for --sdm conda
+CONDA = str(ROOT / "envs/conda.yaml")
 KERNELS = ".snakemake/kernels"
 LOCKS = Path(".snakemake/locks")
 
