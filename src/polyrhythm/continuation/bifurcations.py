@@ -89,7 +89,7 @@ def bifurcations(
             for seed, place in zip(seeds, places, strict=True)
             if place[1] and nearest(coarse, seed.point)[1]
         ]
-        search.run(marked + strays, threads)
+        search.run(marked + strays, threads, fill=False)
 
         for first in sorted({layer(index) for index in np.ndindex(coarse.shape)}):
             last = tuple(-1 if axis in axes else k for axis, k in enumerate(first))

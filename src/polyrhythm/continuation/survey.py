@@ -74,7 +74,8 @@ class Survey:
     def visit(self, rhythm: str, a: Orbit, b: Orbit) -> None:
         """Called with each pair of neighbours on each branch."""
 
-    def run(self, seeds: Sequence[Seed], threads: int) -> None:
+    def run(self, seeds: Sequence[Seed], threads: int, fill: bool = True) -> None:
+        """Without `fill`, only lines that have no seed of their own borrow orbits."""
         lines: dict[Index, list[Seed]] = defaultdict(list)
         for seed in sorted(seeds, key=lambda seed: not nearest(self.grid, seed.point)[1]):
             if not self._falls_apart(seed.point):
@@ -87,7 +88,8 @@ class Survey:
 
         parallel(sow, enumerate(lines.values(), 1), threads)
         tried: set[tuple[str, Index, Index]] = set()
-        while loans := self._loans(tried):
+        seeded = {line for line, own in lines.items() if any(nearest(self.grid, s.point)[1] for s in own)}
+        while loans := self._loans(tried, set() if fill else seeded):
             parallel(self._borrow, loans, threads)
 
     @contextmanager
@@ -150,11 +152,15 @@ class Survey:
         known.append(orbit.slim())
         return True
 
-    def _loans(self, tried: set[tuple[str, Index, Index]]) -> list[list[tuple[str, Orbit, Index]]]:
+    def _loans(
+        self, tried: set[tuple[str, Index, Index]], closed: set[Index]
+    ) -> list[list[tuple[str, Orbit, Index]]]:
         """Per line, the orbits next to it that may reach points where it lacks their rhythm."""
         loans = defaultdict(list)
         for (rhythm, index), orbits in sorted(self.orbits.items()):
             for other in self._across(index):
+                if self._moved(other, self.axis, 0) in closed:
+                    continue
                 if not (self.orbits.get((rhythm, other)) or (rhythm, index, other) in tried):
                     tried.add((rhythm, index, other))
                     best = min(orbits, key=lambda orbit: orbit.radius)
