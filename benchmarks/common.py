@@ -51,7 +51,7 @@ class Run(NamedTuple):
     dataset: xr.Dataset
 
 
-def workflow(grid: Grid, analysis: str, **settings: Any) -> Run:
+def workflow(grid: Grid, analysis: str, /, **settings: Any) -> Run:
     """A whole Snakemake run of one study in an empty folder: start-up, compilation and pictures included."""
     parameters = {name: values.tolist() for name, values in grid.axes.items()}
     study = {"parameters": parameters, "analyses": [analysis], analysis: settings}

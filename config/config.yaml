@@ -18,19 +18,24 @@ paper:
     analyses: [traces]
     traces: {lags: [[0.5, 0.51]], cycles: 1500, sigma: 0.01}
 
-  plane_017: &plane
+  plane_010: &plane
     parameters: &axes
       I: {from: 0.4, to: 0.6, points: 41}
       g: {from: 0.001, to: 0.1, points: 34}
-      eps: 0.17
-    analyses: [basins, floquet, bifurcations, diffusion]
+      eps: 0.1
+    analyses: [basins, bifurcations, diffusion]
     basins: {grid: 40}
     diffusion: {sigma: 0.01, periods: 20000}
-    bifurcations:
-      starts: [{I: 0.51, g: 0.01, eps: 0.3}, {I: 0.41, g: 0.01, eps: 0.17}]   # as in the paper
-  plane_010: {<<: *plane, parameters: {<<: *axes, eps: 0.1}}
+    bifurcations: {rhythms: [wave, pacemaker]}
   plane_013: {<<: *plane, parameters: {<<: *axes, eps: 0.13}}
   plane_015: {<<: *plane, parameters: {<<: *axes, eps: 0.15}}
+  plane_017:
+    <<: *plane
+    parameters: {<<: *axes, eps: 0.17}
+    analyses: [basins, floquet, bifurcations, diffusion]
+    floquet:
+      rhythms: [wave, pacemaker]
+      starts: [{I: 0.51, g: 0.01, eps: 0.3}, {I: 0.41, g: 0.01, eps: 0.17}]   # as in the paper
   hard_lock:
     parameters: {I: {from: 0.39, to: 0.6, points: 85}, eps: 0.17}
     analyses: [cell]
@@ -59,6 +64,7 @@ paper:
       g: {from: 0.001, to: 0.01, points: 4}
       eps: 0.3
     analyses: [bifurcations]
+    bifurcations: {rhythms: [wave], lines: 2}
 
   # Figure 13 (c) to (f). The paper gives the parameters of (e) alone; the others are our choice.
   noisy_valley: &noisy
@@ -97,6 +103,7 @@ quick:
   plane_017: &quick_plane
     parameters: {I: {points: 11}, g: {points: 12}}
     basins: {grid: 12, cycles: 1000}
+    bifurcations: {lines: 2}
     diffusion: {periods: 2000}
   plane_010: *quick_plane
   plane_013: *quick_plane

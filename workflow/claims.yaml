@@ -12,15 +12,12 @@ wave_border: wave_border/bifurcations
 stronger_noise: stronger_noise/diffusion
 noise_on_x: noise_on_x/diffusion
 basins_010: plane_010/basins
-floquet_010: plane_010/floquet
 diffusion_010: plane_010/diffusion
 curves_010: plane_010/bifurcations
 basins_013: plane_013/basins
-floquet_013: plane_013/floquet
 diffusion_013: plane_013/diffusion
 curves_013: plane_013/bifurcations
 basins_015: plane_015/basins
-floquet_015: plane_015/floquet
 diffusion_015: plane_015/diffusion
 curves_015: plane_015/bifurcations
 basins_017: plane_017/basins

@@ -44,3 +44,8 @@ class Grid:
 def describe(names: tuple[str, ...], point: np.ndarray) -> str:
     """`I = 0.41, g = 0.08`, for messages."""
     return ", ".join(f"{name} = {value:.6g}" for name, value in zip(names, point, strict=True))
+
+
+def evenly(length: int, most: int) -> np.ndarray:
+    """At most `most` indices spread over a sequence of this length, its ends among them."""
+    return np.unique(np.linspace(0, length - 1, most).round().astype(int))

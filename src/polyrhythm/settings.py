@@ -51,6 +51,8 @@ class ReductionSettings(Strict):
 class FloquetSettings(Strict):
     starts: list[dict[str, Number]] = []
     """Further parameter points at which to simulate starting orbits."""
+    rhythms: list[str] = []
+    """The rhythms to continue, such as wave or pacemaker. Default: all that simulation finds."""
     timeout: Positive = 120.0
     """Seconds after which one AUTO run counts as hung."""
 

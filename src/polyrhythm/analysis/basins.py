@@ -11,7 +11,7 @@ from polyrhythm.analysis.survey import AT_REST
 from polyrhythm.circuit.model import Circuit
 from polyrhythm.circuit.symmetry import is_symmetric, permuted
 from polyrhythm.datasets import POINT, variable
-from polyrhythm.lags import group, on_circle
+from polyrhythm.lags import circular_difference, group, on_circle
 from polyrhythm.settings import BasinSettings, Integration
 
 SCOUTS = 24  # starts per point that run first, so that the others find its attractors known
@@ -142,6 +142,20 @@ def _attractors(outcome: Outcome) -> tuple[list[tuple[str, int]], np.ndarray]:
     return [found[k] for k in order], np.argsort(order).astype(np.int16)[basin]
 
 
+def _rename_split_pairs(launcher: Launcher, name: np.ndarray, lag: np.ndarray) -> None:
+    """If the two followers are interchangeable, a pacemaker has them fire exactly together.
+
+    Strong coupling also holds them slightly apart. That is another rhythm, with its own bifurcations.
+    """
+    for lone, (a, b) in enumerate(((1, 2), (0, 2), (0, 1)) if lag.shape[2] == 3 else ()):
+        split = (name == f"pacemaker_{lone + 1}") & (
+            abs(circular_difference(lag[..., a], lag[..., b])) > CAPTURE / 2
+        )
+        if split.any():
+            order = [{a: b, b: a}.get(cell, cell) for cell in range(3)]
+            name[split & is_symmetric(launcher.circuit, order, launcher.at.point)[:, None]] = "locked"
+
+
 def _dataset(launcher: Launcher, starts: Starts, outcome: Outcome) -> xr.Dataset:
     count, each = len(launcher.at), len(starts.lags)
     results = [_attractors(outcome[slice(point * each, (point + 1) * each)]) for point in range(count)]
@@ -155,6 +169,7 @@ def _dataset(launcher: Launcher, starts: Starts, outcome: Outcome) -> xr.Dataset
     example = outcome[first]
     bounded = (fraction > 0) & np.isin(example.fate, [Fate.STABLE, Fate.MODULATED])
     lag = np.where(bounded[..., None], on_circle(example.lag, snap=5e-4), np.nan)
+    _rename_split_pairs(launcher, name, lag)
     pattern[bounded] = [firing_pattern(lags) for lags in lag[bounded]]
     diverged = (outcome.fate == Fate.DIVERGED).reshape(count, each).any(axis=1)
     slots = (POINT, "attractor")

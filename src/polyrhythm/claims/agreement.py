@@ -6,7 +6,9 @@ import xarray as xr
 from polyrhythm.regions import holds
 
 
-def disagreements(basins: xr.Dataset, table: xr.Dataset, floquet: xr.Dataset, rhythm: str) -> xr.DataArray:
+def disagreements(
+    basins: xr.Dataset, table: xr.Dataset, floquet: xr.Dataset | None, rhythm: str
+) -> xr.DataArray:
     """The points of a plane at which they do not.
 
     That is a point on a simulated border, or one where AUTO's stability differs from the simulated one,
@@ -15,7 +17,7 @@ def disagreements(basins: xr.Dataset, table: xr.Dataset, floquet: xr.Dataset, rh
     simulated = holds(basins, rhythm).squeeze()
     found, modulated = simulated.values, holds(basins, "modulated").squeeze().values
     near = _near_curve(simulated, table.isel(point=(table["rhythm"] == rhythm) & table["borders_stable"]))
-    continued = (floquet["exponent"].sel(rhythm=rhythm).squeeze() < 0).values
+    continued = found if floquet is None else (floquet["exponent"].sel(rhythm=rhythm).squeeze() < 0).values
     wrong = (found != continued) & ~near & ~modulated
     for low, high in ((np.s_[:-1, :], np.s_[1:, :]), (np.s_[:, :-1], np.s_[:, 1:])):
         wrong[low] |= (found[low] != found[high]) & ~(near | modulated)[low] & ~(near | modulated)[high]

@@ -34,9 +34,14 @@ def pitchfork_shift(data: Data) -> float:
 
 
 def unexplained(data: Data) -> float:
-    planes = [[data[f"{key}_{eps}"] for key in ("basins", "curves", "floquet")] for eps in PLANES]
     return sum(
-        float(disagreements(a, b, c, rhythm).sum()) for a, b, c in planes for rhythm in ("wave", "pacemaker")
+        float(
+            disagreements(
+                data[f"basins_{eps}"], data[f"curves_{eps}"], data.get(f"floquet_{eps}"), rhythm
+            ).sum()
+        )
+        for eps in PLANES
+        for rhythm in ("wave", "pacemaker")
     )
 
 

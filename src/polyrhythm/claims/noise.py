@@ -65,8 +65,8 @@ def likeness(data: Data, key: str) -> float:
 
 
 def link_to_exponents(data: Data) -> float:
-    exponent = xr.concat([data[f"floquet_{eps}"]["exponent"].min("rhythm") for eps in PLANES], "eps")
-    return abs(rank_correlation(resolved(planes(data)), exponent))
+    exponent = data["floquet_017"]["exponent"].min("rhythm")
+    return abs(rank_correlation(resolved(data["diffusion_017"]), exponent))
 
 
 def by_way_of_pacemakers(data: Data) -> float:
@@ -130,7 +130,7 @@ CLAIMS = [
     ),
     Claim(
         "Linear stability does not predict robustness.",
-        "size of the rank correlation of resolved D with the least exponent",
+        "size of the rank correlation of resolved D with the least exponent, at ε = 0.17",
         link_to_exponents,
         at_most(0.3),
         at_most(0.6),

@@ -19,7 +19,7 @@ from polyrhythm.continuation.starts import start_auto, uncoupled_test
 from polyrhythm.continuation.survey import Index, Survey, nearest, point_at
 from polyrhythm.datasets import variable
 from polyrhythm.errors import InputError
-from polyrhythm.grid import Grid
+from polyrhythm.grid import Grid, evenly
 from polyrhythm.seed import Seed
 from polyrhythm.settings import BifurcationSettings
 
@@ -142,7 +142,7 @@ def _coarse(
             if all(map(uncoupled, face)):
                 gap = values[neighbour] - values[end]
                 values[end] += np.sign(gap) * min(0.01 * span, abs(gap) / 2)
-        kept = list(values[np.unique(np.linspace(0, len(values) - 1, count).round().astype(int))])
+        kept = list(values[evenly(len(values), count)])
         for point in inside:
             if values[0] < point[column] < values[-1] and abs(kept - point[column]).min() > 1e-3 * span:
                 kept.append(point[column])

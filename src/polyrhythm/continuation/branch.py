@@ -10,9 +10,9 @@ import numpy as np
 from polyrhythm.continuation.orbit import Frame, Orbit
 from polyrhythm.continuation.runner import MAX_INTERVALS, Auto, Failure, Steps
 
-STEP = 0.06  # of arclength, in which states and parameter ranges are of order one
+STEP = 0.1  # of arclength, in which states and parameter ranges are of order one
 RUN = 10  # steps between two looks at the mesh
-DEFECT = 1e-5  # the mesh error allowed along a branch
+DEFECT = 1e-4  # the mesh error allowed along a branch
 MIN_INTERVALS = 30
 MAX_STEPS = 600
 LONGEST_PERIOD = 20  # in units of the longest simulated one; beyond it the orbit is all but homoclinic

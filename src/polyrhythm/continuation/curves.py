@@ -11,10 +11,12 @@ from polyrhythm.continuation.branch import between, follow, root
 from polyrhythm.continuation.crossings import Crossing, aligned
 from polyrhythm.continuation.likeness import Likeness
 from polyrhythm.continuation.orbit import ANGLE, END_POINT, PERIOD, TYPES, Orbit
-from polyrhythm.continuation.runner import Auto, Steps
+from polyrhythm.continuation.runner import MAX_INTERVALS, Auto, Failure, Steps
 
 STEP, RUN = 0.1, 4
 SAG = 2e-4  # how far a chord may lie from its curve, in units of the parameters' ranges
+HALVINGS = 3  # of a chord that sags more
+FINER = 1.5  # a flip or torus point is more sensitive to the mesh than its orbit is
 SAME = 4 * SAG  # points that are closer are one
 END = 2e-3  # how closely an end is located, in the multiplier or the angle that decides it
 CRITICAL = {"fold": 1.0, "pitchfork": 1.0, "flip": -1.0}
@@ -54,6 +56,7 @@ class Curve:
 
     def holds(self, orbit: Orbit, spans: np.ndarray, likeness: Likeness) -> bool:
         """Whether the orbit lies on this curve."""
+        spans = _scales(orbit, spans)
         path = np.array([_place(known, spans) for known in self.orbits])
         distances = chord_distances(path, _place(orbit, spans))
         near = self.orbits[int(np.argmin(distances))]
@@ -81,10 +84,9 @@ def trace(
                 finished += 1 + closed
             if finished >= 2:
                 break
-        while (k := next(_coarse_chords(curve), None)) is not None:
-            curve.orbits.insert(k + 1, between(auto, curve.orbits[k], curve.orbits[k + 1], 0.5, curve=True))
-            if len(curve.orbits) > 2000:
-                raise auto.failure(curve.orbits[k].point, f"the {curve.kind} curve is too ragged to resolve")
+        for _ in range(HALVINGS):
+            for k in reversed(list(_coarse_chords(curve))):
+                curve.orbits[k + 1 : k + 1] = _midpoint(auto, curve.orbits[k], curve.orbits[k + 1])
         curve.complete = finished >= 2
     return curve
 
@@ -101,14 +103,17 @@ def _extended(auto: Auto, curve: Curve) -> Orbit:
     orbit, correct = curve.orbits[0], Steps(1, 1e-7, curve=True)
     if curve.kind in ("flip", "torus"):
         # AUTO's own search for these starts from a blind guess, and may end on the zero function.
-        guess = _with_eigenfunction(orbit, curve.kind, curve.angle(orbit))
+        finer = auto.run(orbit, Steps(2, 1e-7, min(MAX_INTERVALS, int(FINER * orbit.intervals))))[-1]
+        guess = _with_eigenfunction(finer, curve.kind, curve.angle(orbit))
         start = replace(auto.run(guess, correct)[-1], tangent=None)
     else:
         start = auto.run(replace(aligned(auto, orbit), type=TYPES[curve.kind]), Steps(4, 0.05, curve=True))[
             -1
         ]
     found = auto.run(start, correct)[-1]
-    if abs(found.at - orbit.at).max() > 5 * SAME:
+    if (
+        abs(found.point - orbit.point) > 5 * SAME * _scales(orbit, abs(orbit.frame.directions).sum(axis=0))
+    ).any():
         raise auto.failure(orbit.point, f"AUTO could not start the {curve.kind} curve")
     return found
 
@@ -167,17 +172,34 @@ def _extend(auto: Auto, curve: Curve, steps: Steps, known: Callable[[Orbit], boo
     return False
 
 
+def _midpoint(auto: Auto, a: Orbit, b: Orbit) -> list[Orbit]:
+    """The orbit halfway, if AUTO finds one there. From an average of two it may slide along the curve."""
+    try:
+        middle = between(auto, a, b, 0.5, curve=True)
+    except Failure as failure:
+        failure.log.unlink(missing_ok=True)
+        return []
+    return [middle] if np.linalg.norm(2 * middle.at - a.at - b.at) < 0.6 * np.linalg.norm(b.at - a.at) else []
+
+
 def _coarse_chords(curve: Curve) -> Iterator[int]:
     """The chords that sag too much, judging by the bends at their ends."""
     chords = np.diff([orbit.at for orbit in curve.orbits], axis=0)
     lengths = np.linalg.norm(chords, axis=1)
     bends = np.arccos(np.clip([_cosine(a, b) for a, b in zip(chords[:-1], chords[1:], strict=True)], -1, 1))
     # A chord within the noise has no direction.
-    curvatures = 2 * bends / (lengths[:-1] + lengths[1:]) * (np.minimum(lengths[:-1], lengths[1:]) > SAG)
+    curvatures = (
+        2 * bends / (lengths[:-1] + lengths[1:] + 1e-300) * (np.minimum(lengths[:-1], lengths[1:]) > SAG)
+    )
     for k, length in enumerate(lengths):
         curvature = curvatures[max(k - 1, 0) : k + 1].max() if len(lengths) > 1 else 1 / length
         if length > 4 * SAG and curvature * length**2 / 8 > SAG:
             yield k
+
+
+def _scales(orbit: Orbit, spans: np.ndarray) -> np.ndarray:
+    """What distances are measured in. The mesh error does not shrink with a narrow range, so nor do these."""
+    return np.where(spans > 0, np.maximum(spans, 0.4 * abs(orbit.point)), 0)
 
 
 def _track(orbit: Orbit) -> np.ndarray:

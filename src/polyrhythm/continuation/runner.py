@@ -105,7 +105,9 @@ class Auto:
 def _constants(start: Orbit, steps: Steps, iterations: int) -> dict[str, Any]:
     constants: dict[str, Any] = {
         # Periodic orbits from label 1, with our Jacobian, and every step saved.
-        **{"NDIM": start.model.padded, "NPAR": SLOTS, "IPS": 2, "IRS": 1, "JAC": 1, "NPR": 1, "IID": 2},
+        **{"NDIM": start.model.padded, "NPAR": SLOTS, "IPS": 2, "IRS": 1, "JAC": 1, "NPR": 1},
+        # Diagnostics are slow to write, so only a retry has them.
+        **{"IID": 2 * (iterations > ATTEMPTS[0][2])},
         **({"ISW": 2, "ICP": [1, 2, PERIOD]} if steps.curve else {"ISW": 1, "ICP": [1, PERIOD]}),
         # AUTO's own detection steps over close bifurcations without a word, so it is off.
         **{"ISP": 0, "ILP": 0, "MXBF": 0},

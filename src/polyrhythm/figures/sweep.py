@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from polyrhythm.figures.style import label, setting
+from polyrhythm.grid import evenly
 
 MOST_ROWS = 6
 
@@ -22,9 +23,7 @@ class Sweep:
         self.axes = [name for name in names if dataset.sizes[name] > 1][:free]
         self.others = [name for name in names if name not in self.axes]
         every = list(itertools.product(*(range(dataset.sizes[name]) for name in self.others)))
-        self.slices = [
-            every[k] for k in np.unique(np.linspace(0, len(every) - 1, MOST_ROWS).round().astype(int))
-        ]
+        self.slices = [every[k] for k in evenly(len(every), MOST_ROWS)]
         self.figure = Figure()
         self.notes = [f"{len(self.slices)} of {len(every)} slices shown"] * (len(every) > len(self.slices))
         if "status" in dataset:

@@ -20,6 +20,7 @@ def continue_orbits(
     task: Task, seeds: list[Seed], path: str | Path, folder: str | Path, threads: int = 1
 ) -> None:
     """Write floquet.nc, or AUTO's table of bifurcations. Logs of failed runs stay in `folder`."""
+    seeds = [seed for seed in seeds if not task.settings.rhythms or seed.rhythm in task.settings.rhythms]
     if task.analysis == "floquet":
         found = floquet(task.circuit, task.grid, task.settings, seeds, Path(folder), threads)
         flat = Path(folder) / "flat.nc"

@@ -5,7 +5,7 @@ import xarray as xr
 
 from polyrhythm.analysis.heteroclinic import heteroclinic
 from polyrhythm.analysis.seeds import seeds_in, simulated_seeds
-from polyrhythm.grid import Grid
+from polyrhythm.grid import Grid, evenly
 from polyrhythm.seed import Seed
 from polyrhythm.study.task import Task
 
@@ -14,23 +14,25 @@ CURVE_POINTS = 10
 
 
 def find_seeds(task: Task, basins: xr.Dataset | None = None) -> list[Seed]:
-    """The attractors of the study's basins, or of a coarse search, and those at the starting points."""
+    """The attractors of the study's basins, or of a coarse search, and those at its `starts`."""
     grid, study = task.grid, task.study
     starts = [
         {task.parameter(name, "starts"): value for name, value in start.items()}
-        for start in (*study.floquet.starts, *study.bifurcations.starts, {})
+        for start in (*study.floquet.starts, *study.bifurcations.starts)
     ]
-    points = np.array([list((task.circuit.defaults | start).values()) for start in starts])
+    points = [np.array(list((task.circuit.defaults | start).values())) for start in starts]
     if basins is None:
-        axes = {
-            name: values[np.unique(np.linspace(0, len(values) - 1, COARSE_VALUES).round().astype(int))]
-            for name, values in grid.axes.items()
-        }
-        points = np.concatenate([Grid(axes, grid.defaults).points(), points])
-    points = np.unique(points, axis=0)
-    parts = np.array_split(points, 1 + len(points) // 1000)
-    seeds = [seed for part in parts for seed in simulated_seeds(task.circuit, part, study.integration)]
-    return seeds if basins is None else seeds_in(basins, grid.points()) + seeds
+        axes = {name: values[evenly(len(values), COARSE_VALUES)] for name, values in grid.axes.items()}
+        points += list(Grid(axes, grid.defaults).points())
+    seeds = [] if basins is None else seeds_in(basins, grid.points())
+    for first in range(0, len(points), 1000):
+        seeds += simulated_seeds(task.circuit, np.array(points[first : first + 1000]), study.integration)
+    # A wave or pacemaker that is unstable on the whole grid may be stable at the circuit's own values.
+    wanted = set(task.settings.rhythms or (("wave", "pacemaker") if task.circuit.size == 3 else ()))
+    if not (found := {seed.rhythm for seed in seeds}) or wanted - found:
+        own = simulated_seeds(task.circuit, Grid({}, grid.defaults).points(), study.integration)
+        seeds += [seed for seed in own if seed.rhythm not in found]
+    return seeds
 
 
 def with_heteroclinic(task: Task, table: xr.Dataset, seeds: list[Seed]) -> xr.Dataset:
