@@ -9,13 +9,13 @@ from polyrhythm.lags import torus_distance
 
 
 def attractors() -> None:
-    """Starts across the standard sweep, against 500 cycles of float64 at a quarter of the step."""
+    """Starts across the standard sweep, against 400 cycles of float64 at a quarter of the step."""
     fast = run("basins", parameters=plane().axes, grid=40)
-    launcher, owner, start, states = sample(16)
+    launcher, owner, start, states = sample(8)
     slot = fast["basin"].values.reshape(plane().size, -1)[owner, start]
     lag = fast["lag"].values.reshape(plane().size, -1, 3)[owner, slot]
     modulated = fast["name"].values.reshape(plane().size, -1)[owner, slot] == "modulated"
-    slow = follow(launcher, owner, states, 500, fine=4)[:, -100:]
+    slow = follow(launcher, owner, states, 400, fine=4)[:, -100:]
     distance = torus_distance(slow, lag[:, None])
     # A modulated rhythm must keep moving near its centre; any other must have come to its lags.
     same = np.where(

@@ -31,7 +31,8 @@ def solver(tolerance: float, cycles: int) -> Callable:
             "solver": diffrax.Tsit5(),
             "dt0": 0.1,
             "args": p,
-            "max_steps": None,
+            "max_steps": 200 * cycles,
+            "throw": False,
         }
         common["stepsize_controller"] = diffrax.PIDController(rtol=tolerance, atol=tolerance)
         early = diffrax.diffeqsolve(

@@ -33,7 +33,7 @@ class Fate(IntEnum):
 @dataclass
 class Outcome(Table):
     fate: np.ndarray
-    lag: np.ndarray  # (lane, cell); for a modulated rhythm, the middle of its range
+    lag: np.ndarray  # (lane, cell); the middle of the range that they move in
     period: np.ndarray
     state: np.ndarray
     age: np.ndarray  # periods that the lane has run
@@ -78,8 +78,11 @@ class Watch(Table):
             np.fmin(self.box[:, 0], lag, out=self.box[:, 0])
             np.fmin(self.box[:, 1], -lag, out=self.box[:, 1])
 
-    def end_epoch(self, age: np.ndarray, count: np.ndarray) -> np.ndarray:
-        """The fate that this epoch shows. All but fixed lags must show in two epochs running."""
+    def end_epoch(self, age: np.ndarray, count: np.ndarray, last: np.ndarray) -> np.ndarray:
+        """The fate that this epoch shows. All but fixed lags must show in two epochs running.
+
+        In a lane's `last` epoch, lags that still creep within a small range are left to the kicks to judge.
+        """
         onsets = count - self.counted
         width = -self.box.sum(axis=1).min(axis=1)
         moved = abs(self.box - self.box_before).max(axis=(1, 2))
@@ -98,7 +101,8 @@ class Watch(Table):
         sure = (verdict == Fate.FIXED) | ((verdict == self.verdict) & (age > 4 * SHORTEST_EPOCH))
         self.box_before, self.box = self.box, np.full_like(self.box, np.nan)
         self.began, self.counted, self.verdict = age, count, verdict
-        return np.where(sure, verdict, Fate.UNRESOLVED)
+        creeping = last & (width < 3 * CAPTURE) & (onsets[:, 0] >= 3)
+        return np.select([sure, creeping], [verdict, Fate.FIXED], Fate.UNRESOLVED)
 
 
 def settle(
@@ -124,12 +128,14 @@ def settle(
         age = lanes.elapsed * lanes.step / launcher.at.period[owner[live]]
         done = age >= limit[live]
 
-        if len(due := np.flatnonzero(age - watch.began >= np.maximum(SHORTEST_EPOCH, watch.began / 2))):
+        last = done & (known is not None)
+        if len(
+            due := np.flatnonzero(last | (age - watch.began >= np.maximum(SHORTEST_EPOCH, watch.began / 2)))
+        ):
             epoch = watch[due]
-            fate = epoch.end_epoch(age[due], history.count[due])
+            fate = epoch.end_epoch(age[due], history.count[due], last[due])
             middle = (epoch.box_before[:, 0] - epoch.box_before[:, 1]) / 2
-            lag = np.where((fate == Fate.FIXED)[:, None], epoch.lag, middle)
-            outcome[live[due]] = Outcome(fate, lag, epoch.period, lanes.state[due], age[due])
+            outcome[live[due]] = Outcome(fate, middle, epoch.period, lanes.state[due], age[due])
             watch[due] = epoch
             done[due] |= (fate != Fate.UNRESOLVED) & (known is not None)
         for slot in range(known.fate.shape[1] if known is not None else 0):
