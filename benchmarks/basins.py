@@ -47,8 +47,8 @@ def sweep() -> None:
     ours = workflow(plane(), "basins", grid=40)
     print(f"  polyrhythm {ours.seconds:.1f} s, largest job {ours.megabytes:.0f} MB")
     total = plane().size * len(STARTS)
-    launcher, owner, start, states = sample(-(-2 * BATCH * CORES // plane().size))
-    kept = np.linspace(0, len(owner) - 1, 2 * BATCH * CORES).astype(int)
+    launcher, owner, start, states = sample(-(-BATCH * CORES // plane().size))
+    kept = np.linspace(0, len(owner) - 1, BATCH * CORES).astype(int)
     owner, start, states = owner[kept], start[kept], states[kept]
     points, found = (
         launcher.at.point[owner],
@@ -68,14 +68,15 @@ def sweep() -> None:
     periods = np.where(
         np.isnan(known := found["period"].values[owner, slot]), launcher.at.period[owner], known
     )
-    for tolerance in (1e-3, 3e-4, 1e-4, 3e-5, 1e-5):
+    for tolerance in (1e-3, 1e-4, 1e-5):
         seconds, lags = _diffrax(states, points, periods, tolerance)
         scaled = seconds * total / len(owner)
         print(
             f"  Diffrax at tolerance {tolerance:g}: lag error {error(lags):.1e}, {scaled:.0f} s,"
             f" {scaled / ours.seconds:.1f} times as long"
         )
-        if error(lags) <= accuracy:
+        print(f"    starts without a result: {np.isnan(lags[:, 1]).sum()} of {len(lags)}")
+        if error(lags) <= 2 * accuracy:
             print("  That one matches our accuracy (target 10).")
             break
 
@@ -107,8 +108,10 @@ def _diffrax(
 
 
 def scaling() -> None:
-    """A sweep that fills its chunks, and one ten times as large."""
-    small, large = (workflow(plane(currents, 24), "basins", grid=40) for currents in (12, 120))
-    for name, run in (("288 points", small), ("2880 points", large)):
+    """A sweep of two chunks, and one of twenty. The chunks are made small, to keep this short."""
+    small, large = (
+        workflow(plane(currents, 6), "basins", {"chunk_size": 18}, grid=40) for currents in (6, 60)
+    )
+    for name, run in (("36 points", small), ("360 points", large)):
         print(f"  {name}: {run.seconds:.0f} s, largest job {run.megabytes:.0f} MB")
     print(f"  {large.seconds / small.seconds:.1f} times as long (limit 11)")

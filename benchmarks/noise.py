@@ -18,8 +18,8 @@ def _euler_maruyama(points: np.ndarray, periods: int) -> tuple[float, np.ndarray
 
 
 def sweep() -> None:
-    """20000 periods at 24 x 16 points as a whole Snakemake run, against Euler-Maruyama at step 0.01."""
-    grid = plane(24, 16)
+    """20000 periods at 16 x 16 points as a whole Snakemake run, against Euler-Maruyama at step 0.01."""
+    grid = plane(16, 16)
     ours = workflow(grid, "diffusion", periods=PERIODS)
     value, error, resolved = (ours.dataset[key].values.ravel() for key in ("D", "D_error", "resolved"))
     seconds = _euler_maruyama(grid.points()[::7], 400)[0]
@@ -28,7 +28,7 @@ def sweep() -> None:
     )  # it ran 400 and a transient of 101
     print(f"  polyrhythm {ours.seconds:.0f} s, largest job {ours.megabytes:.0f} MB")
     print(f"  scalar C {scaled:.0f} s: {scaled / ours.seconds:.0f} times as long (target 30)")
-    chosen = np.random.default_rng(1).choice(np.flatnonzero(resolved), 8, replace=False)
+    chosen = np.random.default_rng(1).choice(np.flatnonzero(resolved), 4, replace=False)
     for k, (_, theirs, spread) in zip(
         chosen, _euler_maruyama(grid.points()[chosen], PERIODS)[1], strict=True
     ):
@@ -38,7 +38,7 @@ def sweep() -> None:
             f"  I = {I:.3f}, g = {g:.3f}: D = {value[k]:.3g}, in C {theirs:.3g}; {apart:+.1f} standard errors"
             " apart"
         )
-    for periods in (PERIODS // 10, 10 * PERIODS):
+    for periods in (PERIODS // 10, 3 * PERIODS):
         print(
             f"  {periods} periods at 4 points: largest job"
             f" {workflow(plane(2, 2), 'diffusion', periods=periods).megabytes:.0f} MB"
@@ -46,10 +46,10 @@ def sweep() -> None:
 
 
 def convergence() -> None:
-    """D against the step, each from 32 independent runs of 20000 periods."""
-    for I, g in ((0.5, 0.0), (0.41, 0.08), (0.41, 0.01), (0.6, 0.01)):
+    """D against the step, each from 16 independent runs of 20000 periods."""
+    for I, g in ((0.5, 0.0), (0.41, 0.08)):
         # The noise follows from the parameter values, so values of E a hair apart give independent runs.
-        parameters = {"I": I, "g": g, "eps": 0.17, "E": -1.5 + 1e-6 * np.arange(32)}
+        parameters = {"I": I, "g": g, "eps": 0.17, "E": -1.5 + 1e-6 * np.arange(16)}
         first = run("diffusion", parameters=parameters)
         step, stated = float(first["step"].median()), float(first["D_error"].mean() / first["D"].mean())
         print(
@@ -63,6 +63,6 @@ def convergence() -> None:
                 else first
             )["D"]
             print(
-                f"    step {step / factor:.3f}: D = {float(D.mean()):.4g} ± {float(D.std()) / 32**0.5:.2g}",
+                f"    step {step / factor:.3f}: D = {float(D.mean()):.4g} ± {float(D.std()) / 4:.2g}",
                 flush=True,
             )

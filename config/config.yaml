@@ -77,7 +77,7 @@ paper:
 
   # For the claims report alone.
   period_law:
-    parameters: {I: [0.388153, 0.388155, 0.38816, 0.38817], eps: 0.17}
+    parameters: {I: [0.388155, 0.38816, 0.38817], eps: 0.17}
     analyses: [cell]
   named_points:
     parameters: {I: [0.4, 0.48], g: [0.005, 0.09], eps: 0.17}

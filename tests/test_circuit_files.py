@@ -17,7 +17,7 @@ from test_parse import EXPRESSIONS, GARBAGE, POINT, quickly
 from polyrhythm.circuit.evaluate import rates, velocity
 from polyrhythm.circuit.load import load_circuit
 from polyrhythm.circuit.model import Onset
-from polyrhythm.circuit.symmetry import cells_are_alike, is_symmetric, permuted
+from polyrhythm.circuit.symmetry import is_symmetric, permuted
 from polyrhythm.errors import InputError
 
 MIXED = yaml.safe_load("""
@@ -167,7 +167,6 @@ def test_symmetry_follows_the_detuning(tmp_path):
     points = points_of(circuit, {"g": 0}, {"g": 0, "d": 1e-6})
     assert is_symmetric(circuit, (0, 2, 1), points).tolist() == [True, False]
     assert is_symmetric(circuit, (1, 0, 2), points).tolist() == [True, True]
-    assert cells_are_alike(circuit, points).tolist() == [True, False]
 
 
 @given(EXPRESSIONS)

@@ -85,9 +85,9 @@ def test_seed_and_noisy_variable_matter_but_neighbours_do_not(fhn):
 def test_the_estimator_recovers_a_known_walk_in_fixed_memory(drift):
     random, cycles = np.random.default_rng(0), 200_000
     onsets = np.cumsum(1 + 0.01 * random.normal(size=(3, cycles)) + [[0], [drift], [0]], axis=1)
-    walk = Walk(3, 10, cycles - 10_000, 50)
+    walk = Walk(3, 30_000, cycles - 40_000, 50)
     for begin in range(0, cycles - 9000, 777):
         walk.feed(np.where((onsets >= begin) & (onsets < begin + 777), onsets, np.nan))
-        assert max(map(len, walk.onsets)) < 1000 or walk.done
+        assert max(map(len, walk.onsets)) < 1000 or walk.next == walk.last
     value, error = diffusion_constant(walk.moments, 50)
     assert value == pytest.approx(4e-4, abs=3 * error) and error < 0.03 * value

@@ -82,6 +82,7 @@ def test_a_git_install_builds_a_figure_and_a_study_saved_as_utf16(tmp_path):
 
 
 def test_the_command_line_is_passed_on():
+    assert "device=gpu" in snakemake_arguments(["--profile", "slurm-gpu", "--configfile", "a.yaml"])
     assert snakemake_arguments(["paper", "-c1", "--config", "device=cpu", "-n"])[1:] == [
         "paper",
         "-c1",

@@ -25,7 +25,7 @@ def test_indices_sum_to_zero_on_the_torus(fhn):
 
 
 def test_borders_match_the_reference_even_from_a_coarse_grid():
-    found = run("reduction", parameters={"I": [0.4, 0.42, 0.5, 0.57], "eps": [0.1, 0.17, 0.3]})
+    found = run("reduction", parameters={"I": [0.5, 0.4, 0.57, 0.42], "eps": [0.1, 0.17, 0.3]})
     current, eps, kind = (found[f"border_{key}"].values for key in ("at_I", "at_eps", "kind"))
     for value, expected in REFERENCE["weak_pitchfork_I"].items():
         assert np.sort(current[(kind == "pitchfork") & (eps == float(value))]) == pytest.approx(

@@ -89,6 +89,10 @@ def test_changing_a_study_reruns_that_study_alone(built):
     assert SWEEPS[1] in files and SWEEPS[0] not in files
 
 
+def test_changing_one_analysis_reruns_no_other(built):
+    assert not planned(built, built[0] / "src/polyrhythm/analysis/lag_flow.py")
+
+
 def test_changing_the_engine_reruns_the_sweeps(built):
     assert set(SWEEPS) <= planned(built, built[0] / "src/polyrhythm/simulate/engine.py")
 

@@ -39,11 +39,21 @@ def init() -> None:
     print("Wrote circuit.yaml and study.yaml. Run them with: polyrhythm --configfile study.yaml")
 
 
+def profile_settings(profile: Path) -> list[str]:
+    """A profile's `config` entries, which any --config on the command line would otherwise replace."""
+    import yaml  # not needed for --help
+
+    file = profile / "config.yaml"
+    entries = (yaml.safe_load(file.read_bytes()) or {}).get("config", []) if file.is_file() else []
+    return [f"{key}={value}" for key, value in entries.items()] if isinstance(entries, dict) else entries
+
+
 def snakemake_arguments(arguments: list[str]) -> list[str]:
     """Snakemake's own reader takes UTF-8 only, so study files go round it, as the config key study_file."""
     root, passed, files, settings = workflow_root(), list[str](), list[str](), list[str]()
     into = passed
-    for argument in arguments:
+    split = (word.split("=", 1) if word.startswith("--profile=") else [word] for word in arguments)
+    for argument in (word for words in split for word in words):
         option, _, value = argument.partition("=")
         if option in ("--configfile", "--configfiles", "--config", "-C"):
             into = settings if option in ("--config", "-C") else files
@@ -63,6 +73,8 @@ def snakemake_arguments(arguments: list[str]) -> list[str]:
         ):
             argument = str(packaged)
         into.append(argument)
+    if (files or settings) and "--profile" in passed[:-1]:
+        settings[:0] = profile_settings(Path(passed[passed.index("--profile") + 1]))
     if files:
         settings.append(f"study_file={os.pathsep.join(map(os.path.abspath, files))}")
     if not any(argument.startswith(("-c", "--cores", "-j", "--jobs", "--profile")) for argument in passed):

@@ -11,6 +11,8 @@ import xarray as xr
 
 FORMAT_VERSION = 1
 
+Data = dict[str, xr.Dataset]  # what a figure or a claim reads, by name
+
 # Analyses return their results along this flat dimension; gathering folds it into the grid.
 POINT = "_point"
 
@@ -19,6 +21,10 @@ def variable(dims: str | Sequence[Hashable], values: Any, long_name: str, units:
     """A described variable. `dims` may be one string of names parted by spaces."""
     dims = dims.split() if isinstance(dims, str) else dims
     return xr.Variable(dims, values, {"long_name": long_name, "units": units})
+
+
+def cell_coordinate(cells: int) -> dict[str, xr.Variable]:
+    return {"cell": variable("cell", np.arange(1, cells + 1), "cell")}
 
 
 @contextmanager

@@ -7,12 +7,12 @@ from pydantic import Field
 from polyrhythm.schema import Number, Positive, Strict, Whole
 
 Count = Annotated[Whole, Field(ge=1)]
-Seed = Annotated[Whole, Field(ge=0, lt=2**32)]
+RandomSeed = Annotated[Whole, Field(ge=0, lt=2**32)]
 
 
 class Integration(Strict):
     step: Positive | None = None
-    """Time step. By default it is chosen per parameter point from an error estimate."""
+    """Time step of simulations; `cell` and `reduction` ignore this block. Default: from an error estimate."""
     rearm: Number | None = None
     """A cell must fall below this level before its next onset counts. Default: halfway to its minimum."""
     precision: Literal["auto", "float32", "float64"] = "auto"
@@ -35,7 +35,7 @@ class BasinSettings(Strict):
     """Starts per lag. Beyond three cells, and for .ode files, the number of starts is its square."""
     cycles: Annotated[Whole, Field(ge=1, le=10**7)] = 3000
     """Cycles after which a start counts as unresolved."""
-    seed: Seed = 1
+    seed: RandomSeed = 1
     """Seed of the sampled starts and of the kicks."""
     shortcuts: bool = True
     """Retire starts early and use mirror symmetry. Without them every start runs all `cycles`."""
@@ -50,7 +50,7 @@ class ReductionSettings(Strict):
 
 class FloquetSettings(Strict):
     starts: list[dict[str, Number]] = []
-    """Further parameter points at which to simulate starting orbits."""
+    """Further points at which to simulate starting orbits, laid over the study's fixed values."""
     rhythms: list[str] = []
     """The rhythms to continue, such as wave or pacemaker. Default: all that simulation finds."""
     timeout: Positive = 120.0
@@ -75,7 +75,7 @@ class DiffusionSettings(Strict):
     """Cycles that enter the estimate."""
     segment: Annotated[Whole, Field(ge=10, le=1000)] = 50
     """Cycles per segment of the variance fit."""
-    seed: Seed = 1
+    seed: RandomSeed = 1
     """Seed of the noise."""
 
 
@@ -86,7 +86,7 @@ class TraceSettings(Strict):
     """Length of each run, in uncoupled periods."""
     sigma: Annotated[Number, Field(ge=0)] = 0.0
     """Strength of the white noise on the onset variables."""
-    seed: Seed = 1
+    seed: RandomSeed = 1
     """Seed of the noise."""
 
 

@@ -20,6 +20,10 @@ KERNELS = ".snakemake/kernels"
 LOCKS = Path(".snakemake/locks")
 
 
+# Each file has one writer, and HDF5's locks fail on many cluster disks. Jobs inherit this.
+os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
+
+
 def stop(message):
     """End with this message alone. Snakemake would wrap any exception in a traceback."""
     print(message, file=sys.stderr, flush=True)
@@ -77,6 +81,11 @@ def chunk_files(wildcards):
     return [f"results/{wildcards.study}/chunks/{wildcards.analysis}_{k}.nc" for k in range(count)]
 
 
+def last_module(wildcards):
+    """The last analysis code that a dataset passes through; it imports the rest."""
+    return "analysis.borders" if wildcards.analysis == "reduction" else f"analysis.{wildcards.analysis}"
+
+
 def seeding_task(wildcards):
     tasks = PLAN.tasks.get(wildcards.study, {})
     return next((tasks[name] for name in NEEDS_AUTO if name in tasks), None) or task_of(wildcards)
@@ -114,6 +123,9 @@ def default_targets(wildcards):
     if PLAN.config.studies:
         studies = [f"studies/{name}" for name in PLAN.config.studies]
         targets = [file for study in studies for file in PLAN.products(study, have_auto())]
+        for study in studies:
+            if "basins" in PLAN.tasks[study] and not PLAN.has_atlas(study):
+                NOTICES.add(f"{study} is too large for an atlas; ask for results/{study}/atlas.html by name.")
         left_out = [
             f"{study}/{name}" for study in studies for name in PLAN.tasks[study] if name in NEEDS_AUTO
         ]

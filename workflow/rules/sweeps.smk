@@ -40,6 +40,6 @@ rule gather:
     params:
         task=spec,
         kernels=KERNELS,
-        code=lambda w: fingerprint("study.finish", "study.compute", f"analysis.{w.analysis}"),
+        code=lambda w: fingerprint("study.finish", "study.compute", last_module(w)),
     script:
         "../scripts/gather.py"

@@ -10,7 +10,7 @@ from polyrhythm.analysis.starts import Starts, basin_starts
 from polyrhythm.analysis.survey import AT_REST
 from polyrhythm.circuit.model import Circuit
 from polyrhythm.circuit.symmetry import is_symmetric, permuted
-from polyrhythm.datasets import POINT, variable
+from polyrhythm.datasets import POINT, cell_coordinate, variable
 from polyrhythm.lags import circular_difference, group, on_circle
 from polyrhythm.settings import BasinSettings, Integration
 
@@ -191,7 +191,7 @@ def _dataset(launcher: Launcher, starts: Starts, outcome: Outcome) -> xr.Dataset
             POINT, np.where(diverged, SOME_DIVERGE, launcher.at.status), "status of the point"
         ),
     }
-    coords = cell_coordinate(launcher.circuit)
+    coords = cell_coordinate(launcher.circuit.size)
     coords["variable"] = variable("variable", list(launcher.system.variables), "state variable")
     if launcher.circuit.cells:
         lags = starts.lags.reshape(*starts.shape, -1)
@@ -202,7 +202,3 @@ def _dataset(launcher: Launcher, starts: Starts, outcome: Outcome) -> xr.Dataset
                 dim, (np.arange(size) + 0.5) / size, f"starting lag of cell {dim[-1]}", "cycles"
             )
     return xr.Dataset(data, coords)
-
-
-def cell_coordinate(circuit: Circuit) -> dict[str, xr.Variable]:
-    return {"cell": variable("cell", np.arange(1, circuit.size + 1), "cell")}

@@ -18,15 +18,17 @@ RHYTHMS = ("wave", "pacemaker")
 
 def borders(circuit: Circuit, grid: Grid, reduced: xr.Dataset, settings: ReductionSettings) -> xr.Dataset:
     """A table along `border` of curves in the first two swept parameters; NaN where no root converged."""
-    points, rows = grid.points().reshape(*grid.shape, -1), []
+    grid = Grid({name: np.sort(values) for name, values in grid.axes.items()}, grid.defaults)
+    points, rows = grid.points().reshape(*grid.shape, len(grid.defaults)), []
     leading = reduced["eigenvalue_re"].isel(mode=0)
+    leading = leading.isel({dim: np.argsort(leading[dim].values) for dim in leading.dims[:-1]})
     curves = (
         (k, ends) for k, name in enumerate(RHYTHMS) for ends in _crossings(leading.sel(rhythm=name).values)
     )
     for curve, (rhythm, ends) in enumerate(curves):
         rows += [(curve, rhythm, points[first], points[second]) for first, second in ends]
     index, rhythms = (np.array([row[k] for row in rows], int) for k in (0, 1))
-    first, second = (np.reshape([row[k] for row in rows], (-1, points.shape[-1])) for k in (2, 3))
+    first, second = (np.reshape([row[k] for row in rows], (len(rows), points.shape[-1])) for k in (2, 3))
     turning = np.zeros(len(rows), bool)
 
     def growth(share: np.ndarray, row: np.ndarray) -> np.ndarray:

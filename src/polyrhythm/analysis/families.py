@@ -15,7 +15,8 @@ def families(basins: xr.Dataset) -> xr.Variable:
     A name other than `locked` and `modulated` is a family. Those two take the family of the nearest
     attractor of the same name at a neighbouring point, and begin a new one if there is none within reach.
     """
-    name, lag = basins["name"].values, basins["lag"].values
+    order = {dim: np.argsort(basins[dim].values) for dim in basins["name"].dims[:-1]}
+    name, lag = (basins[key].load().isel(order).values for key in ("name", "lag"))
     family, count = np.full(name.shape, -1, np.int32), 0
     for label in sorted(set(name.ravel().tolist()) - {"", "locked", "modulated"}):
         family[name == label], count = count, count + 1
@@ -32,4 +33,5 @@ def families(basins: xr.Dataset) -> xr.Variable:
             options += zip(distance[free], family[before][free], strict=True)
         family[here][slot] = min(options)[1] if options else count
         count += not options
-    return variable(basins["name"].dims, family, "index shared by matching attractors across the grid")
+    found = variable(basins["name"].dims, family, "index shared by matching attractors across the grid")
+    return found.isel({dim: np.argsort(index) for dim, index in order.items()})

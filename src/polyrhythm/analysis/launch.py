@@ -73,7 +73,7 @@ class Launcher:
 
     @property
     def precision(self) -> str:
-        used = self.at.double[self.at.ok]
+        used = self.at.double[self.at.ok if self.at.ok.any() else slice(None)]
         return "float32" if not used.any() else "float64" if used.all() else "mixed"
 
     def states(self, owner: np.ndarray, lags: np.ndarray, spread: np.ndarray | None = None) -> np.ndarray:

@@ -5,13 +5,12 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from polyrhythm.analysis.basins import cell_coordinate
 from polyrhythm.analysis.equilibria import guesses, newton, padded, stability_types
 from polyrhythm.analysis.lag_flow import LagFlow
 from polyrhythm.analysis.names import FIVE, attractor_names, rhythm_of
 from polyrhythm.analysis.survey import OK
 from polyrhythm.circuit.model import Circuit
-from polyrhythm.datasets import POINT, in_rhythm_order, variable
+from polyrhythm.datasets import POINT, cell_coordinate, in_rhythm_order, variable
 from polyrhythm.lags import circular_difference, group, on_circle
 from polyrhythm.settings import ReductionSettings
 
@@ -106,4 +105,4 @@ def _dataset(circuit: Circuit, status: np.ndarray, found: list[Equilibria], stre
         data[f"{prefix}eigenvalue_im"] = variable(
             (POINT, dim, "mode"), modes.imag, "eigenvalue, imaginary part", units
         )
-    return xr.Dataset(data, cell_coordinate(circuit) | {"rhythm": variable("rhythm", rhythms, "rhythm")})
+    return xr.Dataset(data, cell_coordinate(circuit.size) | {"rhythm": variable("rhythm", rhythms, "rhythm")})

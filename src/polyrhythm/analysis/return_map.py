@@ -7,16 +7,16 @@ import numpy as np
 import xarray as xr
 from scipy.interpolate import CloughTocher2DInterpolator
 
-from polyrhythm.analysis.basins import Finder, cell_coordinate
+from polyrhythm.analysis.basins import Finder
 from polyrhythm.analysis.equilibria import stability_types
 from polyrhythm.analysis.fixed_points import FixedPoints, fixed_points, follow
-from polyrhythm.analysis.launch import Launcher
+from polyrhythm.analysis.launch import OFF_ORBIT, Launcher
 from polyrhythm.analysis.names import attractor_names
 from polyrhythm.analysis.settle import Fate, kicks
 from polyrhythm.analysis.starts import lag_grid
 from polyrhythm.analysis.survey import OK
 from polyrhythm.circuit.model import Circuit
-from polyrhythm.datasets import POINT, stacked, variable
+from polyrhythm.datasets import POINT, cell_coordinate, stacked, variable
 from polyrhythm.lags import circular_difference, group
 from polyrhythm.settings import BasinSettings, Integration, ReturnMapSettings
 
@@ -37,8 +37,9 @@ def return_map(
         _geometry(launcher, point, settings or ReturnMapSettings()) if status == OK else xr.Dataset()
         for point, status in enumerate(launcher.at.status)
     ]
-    found = stacked(parts).assign_coords(cell_coordinate(circuit))
-    return found.assign(status=variable(POINT, launcher.at.status, "status of the point"))
+    found = stacked(parts).assign_coords(cell_coordinate(circuit.size))
+    status = np.where(launcher.at.status == OFF_ORBIT, "a cell does not oscillate alone", launcher.at.status)
+    return found.assign(status=variable(POINT, status, "status of the point")).assign_attrs(precision="mixed")
 
 
 def _geometry(launcher: Launcher, point: int, settings: ReturnMapSettings) -> xr.Dataset:

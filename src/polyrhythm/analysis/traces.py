@@ -3,14 +3,13 @@
 import numpy as np
 import xarray as xr
 
-from polyrhythm.analysis.basins import cell_coordinate
 from polyrhythm.analysis.history import History
 from polyrhythm.analysis.launch import Launcher, uneven_lags
 from polyrhythm.analysis.names import FIVE, which_of_five
 from polyrhythm.analysis.noise import noise_for
 from polyrhythm.analysis.walk import unwrapped_lags
 from polyrhythm.circuit.model import Circuit, System
-from polyrhythm.datasets import POINT, stacked, variable
+from polyrhythm.datasets import POINT, cell_coordinate, stacked, variable
 from polyrhythm.settings import Integration, TraceSettings
 from polyrhythm.simulate.engine import ROUND, Lanes, Noise, advance_recording
 from polyrhythm.simulate.steps import wrapped
@@ -50,7 +49,7 @@ def traces(
     parts = [
         _runs(launcher, point, settings) if ok else xr.Dataset() for point, ok in enumerate(launcher.at.ok)
     ]
-    found = stacked(parts).assign_coords(cell_coordinate(circuit))
+    found = stacked(parts).assign_coords(cell_coordinate(circuit.size))
     index, threshold = circuit.network.onsets[0]
     name = circuit.cells[0].variables[index] if circuit.cells else circuit.network.variables[index]
     angle = index in circuit.network.angles

@@ -43,6 +43,8 @@ class Walk:
         ]
         if min(map(len, self.onsets)) == 0:
             return
+        if self.counted[0] + len(self.onsets[0]) <= self.next:  # still in the transient
+            self.forget(self.onsets[0][-1])
         times = self.onsets[0][self.next - self.counted[0] : self.last + 1 - self.counted[0]]
         times = times[times <= min(own[-1] for own in self.onsets)]
         if (segments := (len(times) - 1) // self.segment) < 1:
@@ -54,8 +56,12 @@ class Walk:
         if lags.shape[1] == 3:
             self.count_switches(times[0], times[-1])
         self.next += segments * self.segment
+        self.forget(times[-1])
+
+    def forget(self, time: float) -> None:
+        """Drop the onsets that no phase from `time` on depends on."""
         for cell, own in enumerate(self.onsets):
-            used = max(0, int(np.searchsorted(own, times[-1], "right")) - 1)
+            used = max(0, int(np.searchsorted(own, time, "right")) - 1)
             self.onsets[cell] = own[used:]
             self.counted[cell] += used
 

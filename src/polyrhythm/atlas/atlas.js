@@ -131,6 +131,8 @@ function drawTraces(canvas, row) {
 function show() {
   const point = flat(chosen), layer = data.layers[$("layer").selectedIndex], status = data.status[point];
   drawPlane();
+  // Where cells do not oscillate alone, the starts are not lags.
+  $("torus").hidden = !data.side || status !== "ok";
   if (data.side) drawTorus(point);
   $("point").textContent = data.axes.map((axis, k) => `${axis.name} = ${short(axis.values[chosen[k]])}`).join(", ");
   $("value").textContent = `${layer.name}: ${layer.values[point]}${status === "ok" ? "" : ` (${status})`}`;
@@ -174,6 +176,5 @@ for (const axis of swept.slice(2)) {
 }
 $("controls").addEventListener("change", show);
 $("curve-switch").hidden = !data.curves.length;
-$("torus").hidden = !data.side;
 $("trace-note").textContent = `Voltages: ${data.traces.cycles} cycles, cell 1 on top, each from ${data.traces.range.join(" to ")}.`;
 show();

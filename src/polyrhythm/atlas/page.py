@@ -10,8 +10,9 @@ import xarray as xr
 from matplotlib import colormaps
 from matplotlib.colors import LogNorm, Normalize, to_hex
 
+from polyrhythm.datasets import Data
 from polyrhythm.figures.plane import region_colours, signed_scale
-from polyrhythm.figures.style import CELLS, CURVES, MISSING, RHYTHMS, Data
+from polyrhythm.figures.style import CELLS, CURVES, MISSING, RHYTHMS
 from polyrhythm.regions import regions
 
 HERE = Path(__file__).parent
@@ -73,8 +74,8 @@ def _attractors(basins: xr.Dataset) -> list[list[dict[str, Any]]]:
 def _traces(waveforms: xr.Dataset) -> dict[str, Any]:
     """One byte per sample, for the attractors that have a period, in order."""
     trace = waveforms["trace"].values
-    rows = np.isfinite(trace).all(axis=(1, 2))
-    trace = trace[rows]
+    finite, rows = np.isfinite(trace).all(axis=(1, 2)), np.zeros(waveforms.attrs["slots"], bool)
+    rows[waveforms["slot"].values[finite]], trace = True, trace[finite]
     low, high = (trace.min(), trace.max()) if trace.size else (0, 1)
     return {
         "bytes": _bytes(np.rint(255 * (trace - low) / (high - low))),

@@ -28,13 +28,6 @@ def is_symmetric(circuit: Circuit, order: Sequence[int], points: np.ndarray) -> 
     return _equal_at(pairs, circuit, points)
 
 
-def cells_are_alike(circuit: Circuit, points: np.ndarray) -> np.ndarray:
-    """Per parameter point, whether all cells follow the same equations when uncoupled."""
-    first = circuit.cells[0].rates
-    pairs = {(a, b) for cell in circuit.cells for a, b in zip(first, cell.rates, strict=True) if a != b}
-    return _equal_at(list(pairs), circuit, points)
-
-
 def _equal_at(pairs: list[tuple], circuit: Circuit, points: np.ndarray) -> np.ndarray:
     network = circuit.network
     equal = np.ones(len(points), bool)

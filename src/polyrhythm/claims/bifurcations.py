@@ -4,7 +4,8 @@ import numpy as np
 import xarray as xr
 
 from polyrhythm.claims.agreement import disagreements
-from polyrhythm.claims.claim import PLANES, Claim, Data, at_least, at_most, exactly
+from polyrhythm.claims.claim import PLANES, Claim, at_least, at_most, exactly
+from polyrhythm.datasets import Data
 
 WAVE_BORDER = ("torus", "flip", "fold")
 

@@ -3,7 +3,8 @@
 import numpy as np
 import xarray as xr
 
-from polyrhythm.claims.claim import Claim, Data, at_least, at_most, exactly
+from polyrhythm.claims.claim import Claim, at_least, at_most, exactly
+from polyrhythm.datasets import Data
 
 
 def saddle_node_offset(data: Data) -> float:
@@ -11,7 +12,7 @@ def saddle_node_offset(data: Data) -> float:
 
 
 def period_exponent(data: Data) -> float:
-    cell = data["period_law"].squeeze()
+    cell = data["period_law"].squeeze().dropna("I", subset=["period"])
     return np.polyfit(np.log(cell["I"] - cell["saddle_node"].sel(side="below")), np.log(cell["period"]), 1)[0]
 
 

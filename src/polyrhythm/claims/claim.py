@@ -4,9 +4,8 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-import xarray as xr
+from polyrhythm.datasets import Data
 
-Data = dict[str, xr.Dataset]
 Range = tuple[float, float]
 PLANES = ("010", "013", "015", "017")
 UNDECIDED = "undecided at this resolution"

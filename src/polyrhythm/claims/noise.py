@@ -4,8 +4,9 @@ import numpy as np
 import xarray as xr
 from scipy.stats import spearmanr
 
-from polyrhythm.claims.claim import PLANES, Claim, Data, at_least, at_most
+from polyrhythm.claims.claim import PLANES, Claim, at_least, at_most
 from polyrhythm.claims.rhythms import stable
+from polyrhythm.datasets import Data
 
 FEWEST = 10  # points or events on which a statistic may rest
 

@@ -4,7 +4,8 @@ import math
 from collections import Counter
 
 from polyrhythm.claims import bifurcations, cells, noise, rhythms
-from polyrhythm.claims.claim import Data, Estimate
+from polyrhythm.claims.claim import Estimate
+from polyrhythm.datasets import Data
 
 SECTIONS = {
     "One cell": cells.CLAIMS,
@@ -34,7 +35,12 @@ def report(data: Data, resolution: str) -> str:
             "| --- " * 6 + "|",
         ]
         for claim in claims:
-            measured = claim.measure(data)
+            try:
+                measured = claim.measure(data)
+            except ValueError as error:
+                if "zero-size array" not in str(error):
+                    raise
+                measured = math.nan  # what the claim is about was not found
             estimate = measured if isinstance(measured, Estimate) else Estimate(float(measured))
             verdicts.append(claim.verdict(estimate))
             value = "–" if math.isnan(estimate.value) else f"{estimate.value:.4g}"

@@ -5,7 +5,8 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from polyrhythm.claims.claim import PLANES, Claim, Data, Estimate, at_least, at_most, exactly
+from polyrhythm.claims.claim import PLANES, Claim, Estimate, at_least, at_most, exactly
+from polyrhythm.datasets import Data
 from polyrhythm.regions import holds, kinds
 
 

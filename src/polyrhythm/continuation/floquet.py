@@ -13,7 +13,7 @@ from polyrhythm.continuation.branch import settle
 from polyrhythm.continuation.likeness import Likeness
 from polyrhythm.continuation.starts import start_auto, uncoupled_test
 from polyrhythm.continuation.survey import Index, Survey, nearest, parallel, point_at
-from polyrhythm.datasets import POINT, variable
+from polyrhythm.datasets import POINT, in_rhythm_order, variable
 from polyrhythm.grid import Grid
 from polyrhythm.seed import Seed
 from polyrhythm.settings import FloquetSettings
@@ -37,7 +37,7 @@ def floquet(
     is `found`, `no_orbit`, `uncoupled` or `failed`; all but the first come with NaN. The attribute
     `failures` has a line for each computation that was given up, and its log is in `folder`.
     """
-    rhythms = list(dict.fromkeys(["wave", "pacemaker", *sorted(seed.rhythm for seed in seeds)]))
+    rhythms = in_rhythm_order(seed.rhythm for seed in seeds)
     axes = grid.axes or {name: np.array([value]) for name, value in list(grid.defaults.items())[:1]}
     ordered = Grid({name: np.unique(values) for name, values in axes.items()}, grid.defaults)
     shape = (*ordered.shape, len(rhythms))

@@ -18,7 +18,9 @@ MOST_FAMILIES = 12
 
 
 def basins(dataset: xr.Dataset) -> Figure:
-    sweep, patterns = Sweep(dataset), dataset.sizes["cell"] != 3 or "lag_3" not in dataset.dims
+    sweep = Sweep(dataset)
+    # At a point that is not plainly ok, the starts may not be the torus's lags.
+    patterns = "lag_3" not in dataset.dims or not (sweep.axes or (dataset["status"] == "ok").all())
     families, key = _families(dataset), {}
     for part, axes in sweep.rows(2 if patterns and sweep.axes else 1, width=4, height=3.8):
         if len(sweep.axes) == 2 and dataset.sizes["cell"] == 3:

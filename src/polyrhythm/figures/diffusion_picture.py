@@ -13,12 +13,12 @@ from polyrhythm.figures.sweep import Sweep
 def diffusion(dataset: xr.Dataset) -> Figure:
     sweep, known = Sweep(dataset), dataset["D"].values[dataset["resolved"].values]
     limits = (known.min() / 1.1, known.max() * 1.1) if len(known) else (1e-4, 1e-3)
-    for part, axes in sweep.rows(3 if "share" in dataset else 1, width=3.6):
+    for part, axes in sweep.rows(3 if "share" in dataset.data_vars else 1, width=3.6):
         if len(sweep.axes) == 2:
             sweep.figure.colorbar(diffusion_map(axes[0], part, limits), label=DIFFUSION)
         else:
             _along_line(axes[0], part, sweep.axes)
-        if "share" in part:
+        if "share" in part.data_vars:
             _switching(sweep.figure, axes[1], axes[2], part, sweep.axes)
     legend(sweep.figure, sweep.figure.axes, swatches({"unresolved": MISSING} if len(sweep.axes) == 2 else {}))
     return sweep.figure

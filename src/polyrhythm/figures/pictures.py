@@ -12,6 +12,8 @@ from polyrhythm.figures.style import CURVES, label, legend, setting, styled
 from polyrhythm.figures.sweep import MOST_ROWS, Sweep
 from polyrhythm.figures.voltage import lags_in_time, voltages
 
+GROWTH = "growth rate"  # no parameter can have this name
+
 
 @styled
 def picture(dataset: xr.Dataset) -> Figure:
@@ -46,30 +48,34 @@ def cell(dataset: xr.Dataset) -> Figure:
 
 def reduction(dataset: xr.Dataset) -> Figure:
     leading = dataset["eigenvalue_re"].isel(mode=0)
-    return _stability(dataset.assign(growth=leading), "eigenvalue", f"Re λ ({leading.attrs['units']})")
+    return _stability(dataset.assign({GROWTH: leading}), "eigenvalue", f"Re λ ({leading.attrs['units']})")
 
 
 def floquet(dataset: xr.Dataset) -> Figure:
-    return _stability(dataset.assign(growth=dataset["exponent"]), "multiplier", "leading exponent (per time)")
+    return _stability(
+        dataset.assign({GROWTH: dataset["exponent"]}), "multiplier", "leading exponent (per time)"
+    )
 
 
 def _stability(dataset: xr.Dataset, modes: str, quantity: str) -> Figure:
     """The rhythms that occur most widely: their modes at a point, or their growth rate over the grid."""
-    sweep, counts = Sweep(dataset), dataset["growth"].notnull().groupby("rhythm").sum(...)
-    rhythms = [name for name in counts.sortby(-counts)["rhythm"].values if counts.sel(rhythm=name)][:8] or [
+    sweep, counts = Sweep(dataset), dataset[GROWTH].notnull().groupby("rhythm").sum(...)
+    rhythms = [name for name in counts.sortby(-counts)["rhythm"].values if counts.sel(rhythm=name)] or [
         "wave"
     ]
+    most = 4 if len(sweep.axes) == 2 else 8
+    sweep.notes += [f"{most} of {len(rhythms)} rhythms shown"] * (len(rhythms) > most)
     on_torus = not sweep.axes and dataset.sizes.get("cell") == 3
-    for part, axes in sweep.rows(min(len(rhythms), 4) if len(sweep.axes) == 2 else 1 + on_torus):
-        for index, rhythm in enumerate(rhythms[: len(axes) if len(sweep.axes) == 2 else None]):
+    for part, axes in sweep.rows(min(len(rhythms), most) if len(sweep.axes) == 2 else 1 + on_torus):
+        for index, rhythm in enumerate(rhythms[:most]):
             own = part.sel(rhythm=rhythm)
             if len(sweep.axes) == 2:
-                mesh = colour_map(axes[index], own["growth"], "RdBu_r", signed_scale(dataset["growth"]))
+                mesh = colour_map(axes[index], own[GROWTH], "RdBu_r", signed_scale(dataset[GROWTH]))
                 sweep.figure.colorbar(mesh, label=f"{rhythm}: {quantity}")
                 if "border_curve" in part and len(sweep.slices) == 1:
                     draw_borders(axes[index], part, sweep.axes[0], sweep.axes[1], rhythm)
             elif sweep.axes:
-                sweep.line(axes[0], own["growth"], label=rhythm)
+                sweep.line(axes[0], own[GROWTH], label=rhythm)
                 axes[0].set_ylabel(quantity)
                 axes[0].axhline(0, color="0.6", linewidth=0.5)
             else:

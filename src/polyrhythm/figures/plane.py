@@ -117,7 +117,7 @@ def draw_hard_lock(ax: Axes, cell: xr.Dataset) -> None:
 
 
 def draw_borders(ax: Axes, reduction: xr.Dataset, across: str, up: str, rhythm: str | None = None) -> None:
-    x, y = (reduction[f"border_at_{name.removesuffix('_parameter')}"].values for name in (across, up))
+    x, y = (reduction[f"border_at_{reduction[name].attrs['long_name']}"].values for name in (across, up))
     for index in np.unique(reduction["border_curve"]):
         own = (reduction["border_curve"] == index).values
         if rhythm in (None, reduction["border_rhythm"].values[own][0]):

@@ -13,8 +13,6 @@ from matplotlib.patches import Patch
 
 from polyrhythm.datasets import replacing
 
-Data = dict[str, xr.Dataset]
-
 WIDTH = 7.0  # inches: two columns of a journal
 MISSING = "#d9d9d9"
 CELLS = ("#1f5fd6", "#d62728", "#1a9641", "#e08a00", "#7b3294", "#00a0a8", "#8c510a", "#666666")

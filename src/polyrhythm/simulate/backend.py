@@ -47,6 +47,7 @@ def platform() -> str:
 
 def _set_flags() -> None:
     # XLA reads its flags when the first device is opened.
+    os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")  # several jobs may share one GPU
     flags = os.environ.get("XLA_FLAGS", "")
     if "xla_backend_extra_options" not in flags:
         os.environ["XLA_FLAGS"] = f"{flags} {CPU_FLAG}".strip()

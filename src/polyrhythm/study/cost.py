@@ -42,8 +42,9 @@ def point_cost(task: Task) -> tuple[float, float]:
             return 0.05 + samples * cycle / 10, samples * 30 * circuit.size
         case "floquet":
             return 0.01 * variables, 0
-        case _:
+        case "bifurcations":
             return 8 * variables / math.prod(len(task.grid.axes[name]) for name in task.continued), 0
+    raise ValueError(f"{task.analysis} has no rate")
 
 
 def seconds(task: Task) -> float:

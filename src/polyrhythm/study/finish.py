@@ -3,6 +3,7 @@
 import logging
 from collections import Counter
 from collections.abc import Sequence
+from importlib import import_module
 from pathlib import Path
 
 import xarray as xr
@@ -32,12 +33,11 @@ def _across_the_grid(task: Task, gathered: xr.Dataset, cache: str | Path | None)
     if task.analysis == "basins":
         return xr.Dataset({"family": families(gathered)})
     if task.analysis == "reduction":
-        # Imported here, so that gathering the other analyses does not start JAX.
-        from polyrhythm.analysis.borders import borders
-        from polyrhythm.study.compute import prepare
-
-        prepare(cache=cache)
-        return borders(task.circuit, task.grid, gathered, task.settings)
+        # Imported by name, so that gathering the other analyses neither starts JAX nor depends on this code.
+        import_module("polyrhythm.study.compute").prepare(cache=cache)
+        return import_module("polyrhythm.analysis.borders").borders(
+            task.circuit, task.grid, gathered, task.settings
+        )
     return xr.Dataset()
 
 

@@ -1,7 +1,6 @@
 """What every job does around its work: keep a log, and fail with one message."""
 
 import logging
-import os
 import resource
 import sys
 import time
@@ -17,8 +16,6 @@ from polyrhythm.errors import InputError, NumericalError
 @contextmanager
 def job(log: str | Path) -> Iterator[None]:
     """Progress goes to the log; warnings go to the terminal too."""
-    # Each file has one writer, and HDF5's locks fail on many cluster disks.
-    os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
     terminal, logger = logging.StreamHandler(), logging.getLogger("polyrhythm")
     terminal.setLevel(logging.WARNING)
     logger.setLevel(logging.INFO)

@@ -28,7 +28,8 @@ class Plan:
                 tasks = {analysis: Task.of(analysis, study, place) for analysis in study.analyses}
                 for task in tasks.values():
                     task.check()
-                self.check_size(list(tasks.values()), place)
+                if origins.get(f"{section}.{name}", str(files[0])) != str(files[0]) or section == "studies":
+                    self.check_size(list(tasks.values()), place)
                 self.tasks[f"{folder}/{name}"] = tasks
 
     def check_size(self, tasks: list[Task], place: str) -> None:

@@ -20,7 +20,10 @@ def find_seeds(task: Task, basins: xr.Dataset | None = None) -> list[Seed]:
         {task.parameter(name, "starts"): value for name, value in start.items()}
         for start in (*study.floquet.starts, *study.bifurcations.starts)
     ]
-    points = [np.array(list((task.circuit.defaults | start).values())) for start in starts]
+    fixed = task.circuit.defaults | {
+        name: values[0] for name, values in grid.axes.items() if len(values) == 1
+    }
+    points = [np.array(list((fixed | start).values())) for start in starts]
     if basins is None:
         axes = {name: values[evenly(len(values), COARSE_VALUES)] for name, values in grid.axes.items()}
         points += list(Grid(axes, grid.defaults).points())
@@ -28,7 +31,7 @@ def find_seeds(task: Task, basins: xr.Dataset | None = None) -> list[Seed]:
     for first in range(0, len(points), 1000):
         seeds += simulated_seeds(task.circuit, np.array(points[first : first + 1000]), study.integration)
     # A wave or pacemaker that is unstable on the whole grid may be stable at the circuit's own values.
-    wanted = set(task.settings.rhythms or (("wave", "pacemaker") if task.circuit.size == 3 else ()))
+    wanted = {"wave", "pacemaker"} if task.circuit.size == 3 else set()
     if not (found := {seed.rhythm for seed in seeds}) or wanted - found:
         own = simulated_seeds(task.circuit, Grid({}, grid.defaults).points(), study.integration)
         seeds += [seed for seed in own if seed.rhythm not in found]

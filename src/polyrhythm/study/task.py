@@ -105,6 +105,11 @@ class Task:
         for key in {"strength", "drive"} & set(type(settings).model_fields):
             if getattr(settings, key) != type(settings).model_fields[key].default:
                 self.parameter(getattr(settings, key), f"{analysis}.{key}")
+        for name in getattr(settings, "rhythms", []):
+            if name not in (known := ("wave", "pacemaker", "synchrony")) and not name.startswith("locked_"):
+                self.fail(f"{analysis}.rhythms", unknown("rhythm", name, [*known, "locked_PATTERN"]))
+        if analysis in NEEDS_AUTO and not circuit.defaults:
+            self.fail("analyses", f"{analysis} continues orbits in a parameter, and the circuit has none.")
         for start in getattr(settings, "starts", []):
             for name in start:
                 self.parameter(name, f"{analysis}.starts")

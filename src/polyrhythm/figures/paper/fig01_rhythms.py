@@ -2,7 +2,8 @@
 
 from matplotlib.figure import Figure
 
-from polyrhythm.figures.style import WIDTH, Data, legend, panel, styled
+from polyrhythm.datasets import Data
+from polyrhythm.figures.style import WIDTH, legend, panel, styled
 from polyrhythm.figures.voltage import lags_in_time, voltages
 
 

@@ -7,7 +7,8 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
-from polyrhythm.figures.style import CELLS, WIDTH, Data, legend, panel, setting, styled
+from polyrhythm.datasets import Data
+from polyrhythm.figures.style import CELLS, WIDTH, legend, panel, setting, styled
 
 NULLCLINES = {"V": ("#d95f02", "-."), "x": ("#1b7fb8", "--")}
 

@@ -2,8 +2,9 @@
 
 from matplotlib.figure import Figure
 
+from polyrhythm.datasets import Data
 from polyrhythm.figures import torus
-from polyrhythm.figures.style import RHYTHMS, WIDTH, Data, legend, panel, setting, styled, swatches
+from polyrhythm.figures.style import RHYTHMS, WIDTH, legend, panel, setting, styled, swatches
 
 
 @styled

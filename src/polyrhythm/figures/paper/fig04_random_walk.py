@@ -3,8 +3,9 @@
 import numpy as np
 from matplotlib.figure import Figure
 
+from polyrhythm.datasets import Data
 from polyrhythm.figures import torus
-from polyrhythm.figures.style import RHYTHMS, WIDTH, Data, legend, panel, setting, styled, swatches
+from polyrhythm.figures.style import RHYTHMS, WIDTH, legend, panel, setting, styled, swatches
 from polyrhythm.figures.voltage import BETWEEN, busiest, voltages
 
 

@@ -2,8 +2,9 @@
 
 from matplotlib.figure import Figure
 
+from polyrhythm.datasets import Data
 from polyrhythm.figures.plane import draw_curves, draw_hard_lock, draw_regions
-from polyrhythm.figures.style import WIDTH, Data, legend, panel, setting, styled, swatches
+from polyrhythm.figures.style import WIDTH, legend, panel, setting, styled, swatches
 
 
 @styled

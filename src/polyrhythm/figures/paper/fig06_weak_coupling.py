@@ -3,8 +3,9 @@
 import xarray as xr
 from matplotlib.figure import Figure
 
+from polyrhythm.datasets import Data
 from polyrhythm.figures.plane import categories, colour_map, draw_borders, region_colours
-from polyrhythm.figures.style import WIDTH, Data, legend, panel, styled, swatches
+from polyrhythm.figures.style import WIDTH, legend, panel, styled, swatches
 
 
 @styled

@@ -3,7 +3,8 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from polyrhythm.figures.style import WIDTH, Data, panel, setting, styled
+from polyrhythm.datasets import Data
+from polyrhythm.figures.style import WIDTH, panel, setting, styled
 
 
 @styled

@@ -2,9 +2,10 @@
 
 from matplotlib.figure import Figure
 
+from polyrhythm.datasets import Data
 from polyrhythm.figures import torus
 from polyrhythm.figures.plane import draw_curves
-from polyrhythm.figures.style import WIDTH, Data, legend, panel, setting, styled
+from polyrhythm.figures.style import WIDTH, legend, panel, setting, styled
 
 
 @styled

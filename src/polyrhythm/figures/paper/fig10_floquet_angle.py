@@ -3,7 +3,8 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from polyrhythm.figures.style import CURVES, WIDTH, Data, legend, setting, styled
+from polyrhythm.datasets import Data
+from polyrhythm.figures.style import CURVES, WIDTH, legend, setting, styled
 
 RESONANCES = {r"$\pi/2$": np.pi / 2, r"$2\pi/3$": 2 * np.pi / 3, r"$\pi$": np.pi}
 

@@ -2,8 +2,9 @@
 
 from matplotlib.figure import Figure
 
+from polyrhythm.datasets import Data
 from polyrhythm.figures.plane import colour_map, draw_curves, signed_scale
-from polyrhythm.figures.style import MISSING, WIDTH, Data, legend, panel, styled, swatches
+from polyrhythm.figures.style import MISSING, WIDTH, legend, panel, styled, swatches
 
 
 @styled

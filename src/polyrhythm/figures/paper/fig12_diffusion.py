@@ -2,8 +2,9 @@
 
 from matplotlib.figure import Figure
 
+from polyrhythm.datasets import Data
 from polyrhythm.figures.plane import DIFFUSION, diffusion_map, draw_curves, draw_hard_lock
-from polyrhythm.figures.style import MISSING, WIDTH, Data, legend, panel, setting, styled, swatches
+from polyrhythm.figures.style import MISSING, WIDTH, legend, panel, setting, styled, swatches
 
 
 @styled
