@@ -18,8 +18,8 @@ def _euler_maruyama(points: np.ndarray, periods: int) -> tuple[float, np.ndarray
 
 
 def sweep() -> None:
-    """20000 periods at 16 x 16 points as a whole Snakemake run, against Euler-Maruyama at step 0.01."""
-    grid = plane(16, 16)
+    """20000 periods at 24 x 16 points as a whole Snakemake run, against Euler-Maruyama at step 0.01."""
+    grid = plane(24, 16)
     ours = workflow(grid, "diffusion", periods=PERIODS)
     value, error, resolved = (ours.dataset[key].values.ravel() for key in ("D", "D_error", "resolved"))
     seconds = _euler_maruyama(grid.points()[::7], 400)[0]

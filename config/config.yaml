@@ -68,10 +68,13 @@ paper:
 
   # Figure 13 (c) to (f). The paper gives the parameters of (e) alone; the others are our choice.
   noisy_valley: &noisy
-    parameters: {I: 0.45, g: 0.06, eps: 0.1}
+    parameters: {I: 0.45, g: 0.094, eps: 0.1}
     analyses: [traces]
     traces: {lags: [[0.35, 0.65]], cycles: 300, sigma: 0.01}
-  noisy_intermediates: {<<: *noisy, parameters: {I: 0.48, g: 0.06, eps: 0.1}}
+  noisy_intermediates:
+    parameters: {I: 0.475, g: 0.094, eps: 0.1}
+    analyses: [traces]
+    traces: {lags: [[0.35, 0.65]], cycles: 3000, sigma: 0.01}   # switches are rare here
   noisy_robust: {<<: *noisy, parameters: {I: 0.48, g: 0.09, eps: 0.17}}
   noisy_release: {<<: *noisy, parameters: {I: 0.42, g: 0.09, eps: 0.17}}
 
