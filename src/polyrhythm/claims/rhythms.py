@@ -117,7 +117,7 @@ CLAIMS = [
     ),
     Claim(
         "Waves begin to lose stability above ε = 0.11.",
-        "the least such ε at g = 0.1",
+        "the least ε at which no start reaches one, at g = 0.1; a tiny basin is missed, so this errs low",
         first_eps_without_wave,
         (0.105, 0.125),
         (0.1, 0.135),

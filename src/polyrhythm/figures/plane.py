@@ -26,6 +26,7 @@ def colour_map(
     colours = colormaps.get_cmap(cmap).with_extremes(bad=MISSING)
     mesh = ax.pcolormesh(x, y, values.values.T, cmap=colours, norm=norm, shading="nearest", rasterized=True)
     ax.set(xlabel=label(across), ylabel=label(up))
+    ax.locator_params(nbins=5)
     if min(len(x), len(y)) > 5:
         ax.set(xlim=x[[0, -1]], ylim=y[[0, -1]])
     return mesh
