@@ -9,7 +9,7 @@ report: "workflow/report/workflow.rst"
 
 
 rule all:
-    """The studies in --configfile, or else the paper's figures and claims at quick resolution."""
+    """The studies in --configfile, or else the paper's figures at quick resolution."""
     default_target: True
     input:
         default_targets,

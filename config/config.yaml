@@ -106,12 +106,14 @@ quick:
   plane_017: &quick_plane
     parameters: {I: {points: 11}, g: {points: 12}}
     basins: {grid: 12, cycles: 1000}
-    bifurcations: {lines: 2}
+    bifurcations: {lines: 2, heteroclinic: false}
     diffusion: {periods: 2000}
   plane_010: *quick_plane
   plane_013: *quick_plane
   plane_015: *quick_plane
   weak: {parameters: {I: {points: 41}, eps: {points: 21}}}
+  wave_loss: {return_map: {grid: 24}}
+  wave_border: {parameters: {g: {from: 0.003, points: 3}}}
   named_points: {basins: {grid: 16}}
   wave_onset: {parameters: {I: {points: 7}, eps: {points: 4}}, basins: {grid: 10, cycles: 1000}}
   stronger_noise: {diffusion: {periods: 2000}}

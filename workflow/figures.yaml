@@ -23,7 +23,8 @@ fig04_random_walk:
 fig05_stability:
   caption: >-
     Where waves and pacemakers are stable, from basin searches, with the bifurcation curves and the
-    hard-lock line. Curves marked "added" are not in the paper.
+    hard-lock line. Curves marked "added" are not in the paper. The short heteroclinic curve in (a) is
+    computed at full resolution only.
   data:
     hard_lock: hard_lock/cell
     basins_017: plane_017/basins

@@ -130,7 +130,7 @@ def default_targets(wildcards):
             f"{study}/{name}" for study in studies for name in PLAN.tasks[study] if name in NEEDS_AUTO
         ]
     elif have_auto():
-        return [*paper_targets("quick", FIGURES), "results/quick/claims.md"]
+        return paper_targets("quick", FIGURES)
     else:
         left_out = [
             name
@@ -139,7 +139,7 @@ def default_targets(wildcards):
         ]
         targets = paper_targets("quick", [name for name in FIGURES if name not in left_out])
         partial = [name for name in FIGURES if "curves" in FIGURES[name]]
-        left_out += ["claims.md", f"the bifurcation curves in {', '.join(partial)}"]
+        left_out += [f"the bifurcation curves in {', '.join(partial)}"]
     if left_out and not have_auto():
         NOTICES.add(f"Left out: {', '.join(left_out)}. {MISSING}")
         print(*NOTICES, file=sys.stderr)
