@@ -80,7 +80,7 @@ fig12_diffusion:
 fig13_robustness:
   caption: >-
     (a, b) Phase diffusion, as in figure 12, and four noisy runs from the marked points: (c) a robust wave,
-    (d) waves that switch by way of pacemakers, (e) a robust pacemaker, (f) pacemakers that switch often.
+    (d) a wave that a pacemaker interrupts, (e) a robust pacemaker, (f) pacemakers that switch often.
   data:
     hard_lock: hard_lock/cell
     diffusion_010: plane_010/diffusion

@@ -52,4 +52,6 @@ def busiest(run: xr.Dataset, cycles: int) -> tuple[float, float]:
     seen = [np.convolve(shows[:count] == name, np.ones(cycles), "valid")[:-1] for name in RHYTHMS]
     score = np.sum([np.sqrt(each) * (each >= 3) for each in seen], axis=0)
     score[: min(10, len(score) - 1)] = -1  # the run's transient
-    return onsets[score.argmax()], onsets[score.argmax() + cycles]
+    ties = np.cumprod(score[score.argmax() :] == score.max()).sum()
+    first = score.argmax() + ties // 2  # which puts a lone event in the middle
+    return onsets[first], onsets[first + cycles]
