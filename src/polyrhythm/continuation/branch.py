@@ -10,7 +10,8 @@ import numpy as np
 from polyrhythm.continuation.orbit import Frame, Orbit
 from polyrhythm.continuation.runner import MAX_INTERVALS, Auto, Failure, Steps
 
-STEP = 0.1  # of arclength, in which states and parameter ranges are of order one
+# In arclength, with states and parameter ranges of order one. At 0.1 AUTO loses waves with a canard.
+STEP = 0.06
 RUN = 10  # steps between two looks at the mesh
 DEFECT = 1e-4  # the mesh error allowed along a branch
 MIN_INTERVALS = 30
