@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -45,7 +46,10 @@ def platform() -> str:
     return "cpu" if getattr(device, "platform", device) == "cpu" else "gpu"
 
 
+@cache
 def _set_flags() -> None:
+    # Every result is awaited at once, so handing a call to another thread only adds a wake-up.
+    jax.config.update("jax_cpu_enable_async_dispatch", False)
     # XLA reads its flags when the first device is opened.
     os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")  # several jobs may share one GPU
     flags = os.environ.get("XLA_FLAGS", "")
