@@ -5,7 +5,8 @@ import time
 import numpy as np
 from scipy.integrate import solve_ivp
 
-from benchmarks.common import CIRCUIT, CORES, workflow
+from benchmarks.common import CIRCUIT
+from polyrhythm.analysis.orbits import limit_cycles
 from polyrhythm.grid import Grid
 
 PHASES = np.arange(256) / 256
@@ -34,11 +35,14 @@ def with_scipy(I: float, eps: float, tolerance: float) -> tuple[float, np.ndarra
 
 
 def orbits() -> None:
-    """Period and PRC over 101 x 101 points as a whole Snakemake run, against solve_ivp on a sample."""
+    """Period and PRC over 101 x 101 points with compilation, against solve_ivp on a sample."""
     grid = Grid({"I": np.linspace(0.4, 0.6, 101), "eps": np.linspace(0.1, 0.3, 101)}, CIRCUIT.defaults)
-    ours = workflow(grid, "cell")
-    cells = [ours.dataset.isel(I=i, eps=j) for i, j in np.random.default_rng(1).integers(101, size=(12, 2))]
-    points = [(cell["I"].item(), cell["eps"].item()) for cell in cells]
+    chosen, cells, began = np.random.default_rng(1).integers(grid.size, size=8), [], time.perf_counter()
+    for first in range(0, grid.size, 1024):
+        cycles = limit_cycles(CIRCUIT.cells[0], grid.points(first, first + 1024), len(PHASES))
+        cells += [(k, cycles[k - first]) for k in chosen if first <= k < first + 1024]
+    cost = (time.perf_counter() - began) / grid.size
+    points = [grid.points(k, k + 1)[0, :2] for k, _ in cells]
     exact = [with_scipy(*point, 1e-12) for point in points]
 
     def errors(results: list[tuple[float, np.ndarray]]) -> np.ndarray:
@@ -47,11 +51,8 @@ def orbits() -> None:
             [(abs(T / T0 - 1), abs(Q - Q0).max() / abs(Q0).max()) for (T, Q), (T0, Q0) in pairs], axis=0
         )
 
-    mine, cost = (
-        errors([(cell["period"].item(), cell["prc"].values) for cell in cells]),
-        ours.seconds * CORES / grid.size,
-    )
-    print(f"  polyrhythm {cost * 1e3:.2f} core ms per point; errors: period {mine[0]:.0e}, PRC {mine[1]:.0e}")
+    mine = errors([(cycle.period, cycle.adjoint[:, 0]) for _, cycle in cells])
+    print(f"  polyrhythm {cost * 1e3:.2f} ms per point; errors: period {mine[0]:.0e}, PRC {mine[1]:.0e}")
     for tolerance in 10.0 ** -np.arange(6, 12):
         began = time.perf_counter()
         theirs = errors([with_scipy(*point, tolerance) for point in points])
