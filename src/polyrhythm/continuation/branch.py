@@ -151,7 +151,9 @@ def _landed(auto: Auto, a: Orbit, b: Orbit, share: float, slot: int, value: floa
         # With this direction, AUTO's arclength condition holds the coordinate fixed.
         held = replace(guess, tangent=np.zeros_like(b.states), free_tangent=along)
         [orbit] = auto.run(held, Steps(1, TINY_STEP, adapt=False, curve=curve))
-        if abs(orbit.states - guess.states).max() < 0.2 * abs(b.states - guess.states).max() / (1 - share):
+        # A retry may have used a finer mesh, on which the tangent of `b` does not fit.
+        moved = abs(orbit.states - guess.states).max() if orbit.intervals == b.intervals else np.inf
+        if moved < 0.2 * abs(b.states - guess.states).max() / (1 - share):
             return replace(orbit, tangent=b.tangent, free_tangent=b.free_tangent)
     except Failure as failure:
         failure.log.unlink(missing_ok=True)
