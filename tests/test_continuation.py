@@ -15,7 +15,7 @@ from polyrhythm.continuation.bifurcations import bifurcations
 from polyrhythm.continuation.floquet import floquet
 from polyrhythm.continuation.install import MISSING, find_auto
 from polyrhythm.continuation.program import Program
-from polyrhythm.continuation.starts import first_orbit, start_auto
+from polyrhythm.continuation.seeding import first_orbit, start_auto
 from polyrhythm.errors import InputError
 from polyrhythm.grid import Grid
 from polyrhythm.seed import Seed

@@ -1,7 +1,7 @@
 """Write results so that no half-written file is ever taken for one."""
 
 import os
-from collections.abc import Hashable, Iterable, Iterator, Sequence
+from collections.abc import Container, Hashable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -15,12 +15,18 @@ Data = dict[str, xr.Dataset]  # what a figure or a claim reads, by name
 
 # Analyses return their results along this flat dimension; gathering folds it into the grid.
 POINT = "_point"
+RENAMED = "_parameter"
 
 
 def variable(dims: str | Sequence[Hashable], values: Any, long_name: str, units: str = "1") -> xr.Variable:
     """A described variable. `dims` may be one string of names parted by spaces."""
     dims = dims.split() if isinstance(dims, str) else dims
     return xr.Variable(dims, values, {"long_name": long_name, "units": units})
+
+
+def axis_name(parameter: str, taken: Container[Hashable]) -> str:
+    """A parameter's name in a dataset whose own variables and dimensions have the names `taken`."""
+    return parameter + RENAMED if parameter in taken else parameter
 
 
 def cell_coordinate(cells: int) -> dict[str, xr.Variable]:

@@ -1,10 +1,13 @@
 """A parameter grid. A parameter point is one row that holds every parameter of the circuit, in order."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
+
+from polyrhythm.errors import InputError
 
 
 @dataclass(frozen=True)
@@ -26,6 +29,14 @@ class Grid:
     def swept(self) -> list[str]:
         return [name for name, values in self.axes.items() if len(values) > 1]
 
+    def continued(self, names: Sequence[str] | None = None) -> list[str]:
+        """The parameters to continue in: these, if they can be, or else the first two that are swept."""
+        names = names or self.swept[:2]
+        if not names or len(set(names)) < len(names) or not set(names) <= set(self.swept):
+            swept = ", ".join(self.swept) or "none"
+            raise InputError(f"one or two different swept parameters are needed. The study sweeps {swept}.")
+        return list(names)
+
     def column(self, name: str) -> int:
         return list(self.defaults).index(name)
 
@@ -44,6 +55,11 @@ class Grid:
 def describe(names: tuple[str, ...], point: np.ndarray) -> str:
     """`I = 0.41, g = 0.08`, for messages."""
     return ", ".join(f"{name} = {value:.6g}" for name, value in zip(names, point, strict=True))
+
+
+def parameter_scale(span: ArrayLike, value: ArrayLike) -> np.ndarray:
+    """The unit of distance along a parameter: its range, unless that is narrow beside its value."""
+    return np.maximum(span, 0.4 * np.abs(value))
 
 
 def evenly(length: int, most: int) -> np.ndarray:

@@ -83,7 +83,7 @@ def chunk_files(wildcards):
 
 def last_module(wildcards):
     """The last analysis code that a dataset passes through; it imports the rest."""
-    return "analysis.borders" if wildcards.analysis == "reduction" else f"analysis.{wildcards.analysis}"
+    return "analysis.reduction_borders" if wildcards.analysis == "reduction" else f"analysis.{wildcards.analysis}"
 
 
 def seeding_task(wildcards):

@@ -9,6 +9,7 @@ from polyrhythm.analysis.equilibria import guesses, newton
 from polyrhythm.analysis.history import lag_sequences
 from polyrhythm.analysis.launch import Launcher
 from polyrhythm.analysis.orbits import Orbits, periodic_orbits
+from polyrhythm.analysis.survey import BUDGET
 from polyrhythm.circuit.symmetry import is_symmetric, permuted
 from polyrhythm.lags import circular_difference, group, on_circle
 from polyrhythm.simulate import adaptive
@@ -64,7 +65,7 @@ def polish(
     points, run = at.point if points is None else points, adaptive.kernel(launcher.system)
     for _ in range(2):
         leg = run(
-            20_000,
+            BUDGET,
             state.astype(float),
             points,
             at.step,

@@ -9,6 +9,7 @@ from polyrhythm.circuit.model import INPUT, Circuit, System
 from polyrhythm.simulate.steps import heights
 
 SEEDS = 4  # on each side of the threshold
+NUDGE = 1e-6  # of each unknown's scale, for the derivatives
 
 
 def saddle_nodes(circuit: Circuit, points: np.ndarray, cycles: Cycles, parameter: str) -> np.ndarray:
@@ -33,7 +34,7 @@ def hard_lock(circuit: Circuit, points: np.ndarray, cycles: Cycles, parameter: s
     gates = [index for index, symbol in enumerate(circuit.pre) if current.has(symbol)]
     gates = [index for index in gates if index != cell.onsets[0].variable]
     sender[:, gates] = cycles.orbit[:, :, gates].max(axis=1)
-    held = dict(zip(circuit.pre, sender.T[..., None], strict=True))
+    held = dict(zip(circuit.pre, sender.T, strict=True))
     value, state = _folds(cell, rates, held, points, cycles, cell.parameters.index(parameter))
     quiet = heights(cell, np.moveaxis(state, -1, 0), np)[0] < 0
     return np.fmin.reduce(np.where(quiet & (value > 0), value, np.nan), axis=1)
@@ -56,23 +57,28 @@ def _folds(
         [extent, np.where(points[:, column] == 0, 1, abs(points[:, column]))[:, None, None]], 2
     )
     expressions = [*rates, *(rate.diff(y) for rate in rates for y in cell.y)]
+    given = held | dict(zip(cell.p, points.T, strict=True))
 
-    def residual(unknown: np.ndarray) -> np.ndarray:
-        values = held | dict(zip(cell.p, points.T[..., None], strict=True))
+    def residual(unknown: np.ndarray, owner: np.ndarray) -> np.ndarray:
+        values = {symbol: value[owner] for symbol, value in given.items()}
         values |= dict(zip((*cell.y, cell.p[column]), np.moveaxis(unknown, -1, 0), strict=True))
-        parts = np.stack(
-            [np.broadcast_to(part, slow.shape) for part in evaluate(expressions, values)], axis=-1
-        )
-        return np.dstack([parts[..., :n], np.linalg.det(parts[..., n:].reshape(*slow.shape, n, n))])
+        parts = np.stack(np.broadcast_arrays(unknown[..., 0], *evaluate(expressions, values))[1:], axis=-1)
+        return np.dstack([parts[..., :n], np.linalg.det(parts[..., n:].reshape(*parts.shape[:2], n, n))])
 
+    nudges = NUDGE * np.vstack([np.zeros(n + 1), np.eye(n + 1), -np.eye(n + 1)])[:, None]
+    found = np.full(slow.shape, np.nan)
+    owner, seed = np.nonzero(np.isfinite(unknown).all(axis=2))
     with np.errstate(all="ignore"):
         for _ in range(30):
-            nudges = 1e-6 * scale * np.eye(n + 1)[:, None, None]
-            slopes = np.stack(
-                [(residual(unknown + d) - residual(unknown - d)) / 2e-6 for d in nudges], axis=-1
-            )
-            step = solve(slopes, residual(unknown))
-            unknown = unknown - scale * step * 0.1 / np.maximum(
-                abs(step[..., :n]).max(axis=2, keepdims=True), 0.1
-            )
-    return np.where(abs(step).max(axis=2) < 1e-8, unknown[..., n], np.nan), unknown[..., :n]
+            values = residual(unknown[owner, seed] + scale[owner, 0] * nudges, owner)
+            slopes = (values[1 : n + 2] - values[n + 2 :]) / (2 * NUDGE)
+            step = solve(np.moveaxis(slopes, 0, -1), values[0])
+            damping = 0.1 / np.maximum(abs(step[:, :n]).max(axis=1, keepdims=True), 0.1)
+            unknown[owner, seed] -= scale[owner, 0] * step * damping
+            size = abs(step).max(axis=1)
+            done = owner[size < 1e-8], seed[size < 1e-8]
+            found[done] = unknown[done][:, n]
+            owner, seed = owner[size >= 1e-8], seed[size >= 1e-8]
+            if not len(owner):
+                break
+    return found, unknown[..., :n]

@@ -61,15 +61,12 @@ class Launcher:
             )
             self.check_step(live, integration.step)
             return
+        fewest = FEWEST_STEPS
         if integration.precision == "auto":
-            live = self.choose_step(live, tolerance, FEWEST_STEPS, MOST_SINGLE_STEPS)
-            self.at.double[live] = True
-        self.choose_step(
-            live,
-            tolerance,
-            MOST_SINGLE_STEPS / 4 if integration.precision == "auto" else FEWEST_STEPS,
-            MOST_STEPS,
-        )
+            live, _ = self.choose_step(live, tolerance, fewest, MOST_SINGLE_STEPS)
+            self.at.double[live], fewest = True, MOST_SINGLE_STEPS // 4
+        live, blown = self.choose_step(live, tolerance, fewest, MOST_STEPS)
+        self.at.status[live] = np.where(blown, surveying.BLOWS_UP, TOO_STIFF)
 
     @property
     def precision(self) -> str:
@@ -116,10 +113,13 @@ class Launcher:
             error = _disagreement(*(self.first_onsets(live, at.step[live] / k) for k in (1, 2)))
             at.status[live[~(error < 0.05) | (at.period[live] < 1.5 * BLOCK * step)]] = STEP_TOO_LARGE
 
-    def choose_step(self, live: np.ndarray, tolerance: float, fewest: float, most: float) -> np.ndarray:
+    def choose_step(
+        self, live: np.ndarray, tolerance: float, fewest: int, most: int
+    ) -> tuple[np.ndarray, np.ndarray]:
         """The largest step on a ladder of ratio sqrt(2) whose onsets agree with those at half that step.
 
-        The ladder runs from `fewest` to `most` steps per cycle. Returns the points that no step suits.
+        The ladder runs from `fewest` to `most` steps per cycle. Returns the points that no step suits, and
+        whether each blew up at the finest.
         """
         # An irrational number of steps per cycle, so that a lane does not lock to the time grid.
         at, steps, runs = self.at, fewest + (math.sqrt(5) - 1) / 2, []
@@ -130,9 +130,7 @@ class Launcher:
                 at.step[live[good]] = 2 * at.period[live[good]] / steps
                 live, runs = live[~good], [run[~good] for run in runs[1:]]
             steps *= math.sqrt(2)
-        if len(live) and most == MOST_STEPS:
-            at.status[live] = np.where(np.isinf(runs[-1]).any(axis=(1, 2)), surveying.BLOWS_UP, TOO_STIFF)
-        return live
+        return live, np.isinf(runs[-1]).any(axis=(1, 2)) if runs else np.zeros(0, bool)
 
     def first_onsets(self, points: np.ndarray, step: np.ndarray, starts: int = 8) -> np.ndarray:
         """Each cell's second onset in periods, as (point, start, cell). Inf: the lane blew up; -1: none."""

@@ -11,14 +11,13 @@ import xarray as xr
 from polyrhythm.circuit.model import Circuit
 from polyrhythm.continuation.borders import Borders
 from polyrhythm.continuation.branch import NEAR
+from polyrhythm.continuation.census import Census, Index, nearest, point_at
 from polyrhythm.continuation.crossings import Crossing, crossings
 from polyrhythm.continuation.curves import Curve
 from polyrhythm.continuation.likeness import Likeness
 from polyrhythm.continuation.orbit import Orbit
-from polyrhythm.continuation.starts import start_auto, uncoupled_test
-from polyrhythm.continuation.survey import Index, Survey, nearest, point_at
-from polyrhythm.datasets import variable
-from polyrhythm.errors import InputError
+from polyrhythm.continuation.seeding import start_auto, uncoupled_test
+from polyrhythm.datasets import axis_name, variable
 from polyrhythm.grid import Grid, evenly
 from polyrhythm.seed import Seed
 from polyrhythm.settings import BifurcationSettings
@@ -40,8 +39,8 @@ class _Row(NamedTuple):
     point: np.ndarray
 
 
-class _Search(Survey):
-    """A survey that notes where its branches change stability."""
+class _Search(Census):
+    """A census that notes where its branches change stability."""
 
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
@@ -68,7 +67,7 @@ def bifurcations(
     and its log is in `folder`.
     """
     grid = Grid({name: np.unique(values) for name, values in grid.axes.items()}, grid.defaults)
-    names = _parameters(grid, settings)
+    names = grid.continued(settings.parameters)
     axes, columns = [list(grid.axes).index(name) for name in names], [grid.column(name) for name in names]
     likeness = Likeness(circuit, grid)
     seeds = likeness.distinct(seeds)
@@ -111,17 +110,7 @@ def bifurcations(
 
 def column_name(parameter: str) -> str:
     """The name of a parameter's variable in the table."""
-    return f"{parameter}_parameter" if parameter in (*COLUMNS, "point") else parameter
-
-
-def _parameters(grid: Grid, settings: BifurcationSettings) -> list[str]:
-    names = settings.parameters or grid.swept[:2]
-    if not names or len(set(names)) < len(names) or not set(names) <= set(grid.swept):
-        raise InputError(
-            "bifurcations.parameters: name one or two different parameters that have a range of values. "
-            f"The study sweeps {', '.join(grid.swept) or 'none'}."
-        )
-    return list(names)
+    return axis_name(parameter, (*COLUMNS, "point"))
 
 
 def _coarse(

@@ -9,12 +9,12 @@ from functools import partial
 import numpy as np
 
 from polyrhythm.continuation.branch import RUN, STEP, follow
+from polyrhythm.continuation.census import Census, parallel
 from polyrhythm.continuation.crossings import Crossing, classify, crossings
 from polyrhythm.continuation.curves import SAME, Curve, trace
 from polyrhythm.continuation.orbit import ANGLE, TYPES, Frame, Orbit
 from polyrhythm.continuation.runner import Steps
-from polyrhythm.continuation.starts import first_orbit
-from polyrhythm.continuation.survey import Survey, parallel
+from polyrhythm.continuation.seeding import first_orbit
 from polyrhythm.grid import describe
 from polyrhythm.seed import Seed
 
@@ -29,13 +29,13 @@ class Borders:
 
     def __init__(
         self,
-        survey: Survey,
+        census: Census,
         columns: Sequence[int],
         low: np.ndarray,
         high: np.ndarray,
         uncoupled: Callable[[np.ndarray], bool],
     ) -> None:
-        self.survey, self.auto, self.uncoupled = survey, survey.auto, uncoupled
+        self.census, self.auto, self.uncoupled = census, census.auto, uncoupled
         self.columns, self.low, self.spans = list(columns), low, high - low
         self.curves: list[Curve] = []
 
@@ -89,7 +89,7 @@ class Borders:
             axis = int(start.orbit.frame.directions[0, self.columns[0]] == 0)
             start = start._replace(orbit=self._framed(start.orbit, axis))
             known = partial(self._on, [curve for curve in earlier if not curve.complete])
-            reporting = partial(self.survey.reporting, f"{start.kind} of the {start.rhythm}")
+            reporting = partial(self.census.reporting, f"{start.kind} of the {start.rhythm}")
             curve = trace(self.auto, start, [[0, 1], [0, 1]], known, reporting)
             # A start at a junction can lie just past the end of the known curve that it leads into.
             repeats = sum(self._on(earlier, orbit) for orbit in curve.orbits)
@@ -104,13 +104,13 @@ class Borders:
             if _is_resonance(curve, orbit) and curve.kind == "flip" or abs(abs(other) - 1) > 0.05:
                 continue
             if other.imag or other.real < 0 or curve.kind in ("flip", "torus"):
-                with self.survey.reporting(curve.rhythm):
+                with self.census.reporting(curve.rhythm):
                     plain = self.auto.run(orbit.placed(orbit.frame, *orbit.at), Steps(1, 1e-7, adapt=False))
                     yield classify(self.auto, curve.rhythm, plain[-1], complex(other))
 
     def _search(self, seed: Seed, axis: int, end: float) -> list[Crossing]:
         found: list[Crossing] = []
-        with self.survey.reporting(seed.rhythm):
+        with self.census.reporting(seed.rhythm):
             if not self.uncoupled(seed.point) and (orbit := first_orbit(self.auto, seed)):
                 last = self._framed(orbit.placed(orbit.frame), axis)
                 steps = Steps(RUN, np.copysign(STEP, end - last.at[0]), bounds=[sorted([last.at[0], end])])
@@ -154,7 +154,7 @@ class Borders:
         return (point - self.low)[self.columns] / self.spans[self.columns]
 
     def _on(self, curves: Sequence[Curve], orbit: Orbit) -> bool:
-        return any(curve.holds(orbit, self.spans, self.survey.likeness) for curve in curves)
+        return any(curve.holds(orbit, self.spans, self.census.likeness) for curve in curves)
 
 
 def _is_resonance(curve: Curve, orbit: Orbit) -> bool:

@@ -12,6 +12,7 @@ from polyrhythm.continuation.crossings import Crossing, aligned
 from polyrhythm.continuation.likeness import Likeness
 from polyrhythm.continuation.orbit import ANGLE, END_POINT, PERIOD, TYPES, Orbit
 from polyrhythm.continuation.runner import MAX_INTERVALS, Auto, Failure, Steps
+from polyrhythm.grid import parameter_scale
 
 STEP, RUN = 0.1, 4
 SAG = 2e-4  # how far a chord may lie from its curve, in units of the parameters' ranges
@@ -199,7 +200,7 @@ def _coarse_chords(curve: Curve) -> Iterator[int]:
 
 def _scales(orbit: Orbit, spans: np.ndarray) -> np.ndarray:
     """What distances are measured in. The mesh error does not shrink with a narrow range, so nor do these."""
-    return np.where(spans > 0, np.maximum(spans, 0.4 * abs(orbit.point)), 0)
+    return np.where(spans > 0, parameter_scale(spans, orbit.point), 0)
 
 
 def _track(orbit: Orbit) -> np.ndarray:

@@ -10,9 +10,9 @@ import xarray as xr
 
 from polyrhythm.circuit.model import Circuit
 from polyrhythm.continuation.branch import settle
+from polyrhythm.continuation.census import Census, Index, nearest, parallel, point_at
 from polyrhythm.continuation.likeness import Likeness
-from polyrhythm.continuation.starts import start_auto, uncoupled_test
-from polyrhythm.continuation.survey import Index, Survey, nearest, parallel, point_at
+from polyrhythm.continuation.seeding import start_auto, uncoupled_test
 from polyrhythm.datasets import POINT, in_rhythm_order, variable
 from polyrhythm.grid import Grid
 from polyrhythm.seed import Seed
@@ -49,22 +49,22 @@ def floquet(
     seeds = likeness.distinct(seeds)
     with start_auto(circuit.network, seeds, Path(folder), settings.timeout) as auto:
         along = max(ordered.axes, key=lambda name: len(ordered.axes[name]))
-        survey = Survey(auto, ordered, along, likeness, uncoupled_test(auto.model, seeds))
-        survey.run(seeds, threads)
+        census = Census(auto, ordered, along, likeness, uncoupled_test(auto.model, seeds))
+        census.run(seeds, threads)
         # A failure may have hidden the stable orbit, and an unstable one must not stand in for it.
         seeded = {(seed.rhythm, place[0]) for seed in seeds if (place := nearest(ordered, seed.point))[1]}
-        suspect = seeded & survey.doubtful
+        suspect = seeded & census.doubtful
 
         def measure(task: tuple[Index, int]) -> None:
             index, rhythm, slot = task[0], rhythms[task[1]], (*task[0], task[1])
-            orbit = min(survey.orbits.get((rhythm, index), ()), key=lambda orbit: orbit.radius, default=None)
-            if survey.uncoupled[index]:
+            orbit = min(census.orbits.get((rhythm, index), ()), key=lambda orbit: orbit.radius, default=None)
+            if census.uncoupled[index]:
                 status[slot] = "uncoupled"
             elif orbit is None or (orbit.radius > 1.01 and (rhythm, index) in suspect):
-                status[slot] = "failed" if (rhythm, index) in survey.doubtful else "no_orbit"
+                status[slot] = "failed" if (rhythm, index) in census.doubtful else "no_orbit"
             else:
                 status[slot] = "failed"
-                with survey.reporting(rhythm):
+                with census.reporting(rhythm):
                     if orbit.linearisation.defect > DEFECT:
                         orbit = settle(auto, orbit, point_at(ordered, index), DEFECT)
                     period[slot] = orbit.period * auto.model.time_unit
@@ -93,5 +93,5 @@ def floquet(
             "status": variable(dims, status, "found, no_orbit, uncoupled or failed"),
         },
         {"rhythm": variable("rhythm", rhythms, "rhythm")},
-        {"failures": "\n".join(sorted(set(survey.failures)))},
+        {"failures": "\n".join(sorted(set(census.failures)))},
     )

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from polyrhythm.datasets import replacing
+from polyrhythm.datasets import RENAMED, replacing
 
 WIDTH = 7.0  # inches: two columns of a journal
 MISSING = "#d9d9d9"
@@ -71,7 +71,7 @@ def panel(ax: Axes, index: int, title: str = "") -> None:
 
 def label(name: str) -> str:
     """A parameter or variable as an axis shows it."""
-    name = name.removesuffix("_parameter")
+    name = name.removesuffix(RENAMED)
     return r"$\varepsilon$" if name == "eps" else f"${name}$" if len(name) == 1 else name
 
 

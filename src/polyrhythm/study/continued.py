@@ -34,7 +34,7 @@ def continue_orbits(
             gather(task, [flat], aside)
         flat.unlink()
     else:
-        settings = task.settings.model_copy(update={"parameters": task.continued})
+        settings = task.settings.model_copy(update={"parameters": task.continued()})
         found = bifurcations(task.circuit, task.grid, settings, seeds, Path(folder), threads)
         save(found.assign_attrs(attributes(task) | _axes(task)), path)
     for line in found.attrs.get("failures", "").splitlines():
@@ -43,6 +43,6 @@ def continue_orbits(
 
 def _axes(task: Task) -> dict[str, object]:
     column = {name: column_name(name) for name in task.grid.axes}
-    ranges = [bound(task.grid.axes[name]) for name in task.continued for bound in (np.min, np.max)]
-    continued = " ".join(column[name] for name in task.continued)
+    ranges = [bound(task.grid.axes[name]) for name in task.continued() for bound in (np.min, np.max)]
+    continued = " ".join(column[name] for name in task.continued())
     return {"parameters": " ".join(column.values()), "continued": continued, "ranges": ranges}

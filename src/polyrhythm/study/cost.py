@@ -43,7 +43,7 @@ def point_cost(task: Task) -> tuple[float, float]:
         case "floquet":
             return 0.01 * variables, 0
         case "bifurcations":
-            return 8 * variables / math.prod(len(task.grid.axes[name]) for name in task.continued), 0
+            return 8 * variables / math.prod(len(task.grid.axes[name]) for name in task.continued()), 0
     raise ValueError(f"{task.analysis} has no rate")
 
 

@@ -35,7 +35,7 @@ def _across_the_grid(task: Task, gathered: xr.Dataset, cache: str | Path | None)
     if task.analysis == "reduction":
         # Imported by name, so that gathering the other analyses neither starts JAX nor depends on this code.
         import_module("polyrhythm.study.compute").prepare(cache=cache)
-        return import_module("polyrhythm.analysis.borders").borders(
+        return import_module("polyrhythm.analysis.reduction_borders").borders(
             task.circuit, task.grid, gathered, task.settings
         )
     return xr.Dataset()

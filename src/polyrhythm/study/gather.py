@@ -12,7 +12,7 @@ import numpy as np
 import xarray as xr
 
 from polyrhythm import __version__
-from polyrhythm.datasets import FORMAT_VERSION, POINT, fill_value, in_rhythm_order
+from polyrhythm.datasets import FORMAT_VERSION, POINT, axis_name, fill_value, in_rhythm_order
 from polyrhythm.study.task import Task
 
 # Added to some datasets after gathering, so no parameter may take them.
@@ -54,7 +54,7 @@ def gather(task: Task, chunks: Sequence[str | Path], path: Path) -> None:
     if rhythms:
         sizes["rhythm"] = len(labels)
     taken = {*sizes, *layout, *LATER.get(task.analysis, [])}
-    axes = {f"{name}_parameter" if name in taken else name: values for name, values in grid.axes.items()}
+    axes = {axis_name(name, taken): values for name, values in grid.axes.items()}
 
     with netCDF4.Dataset(path, "w") as file:
         file.setncatts(attributes(task) | attrs | {"parameters": " ".join(axes)})

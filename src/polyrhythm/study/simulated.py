@@ -5,7 +5,7 @@ import xarray as xr
 
 from polyrhythm.analysis.heteroclinic import heteroclinic
 from polyrhythm.analysis.seeds import seeds_in, simulated_seeds
-from polyrhythm.grid import Grid, evenly
+from polyrhythm.grid import Grid, evenly, parameter_scale
 from polyrhythm.seed import Seed
 from polyrhythm.study.task import Task
 
@@ -44,19 +44,19 @@ def with_heteroclinic(task: Task, table: xr.Dataset, seeds: list[Seed]) -> xr.Da
     torus = (table["kind"] == "torus") & (table["rhythm"] == "wave") & table["borders_stable"]
     if not (task.settings.heteroclinic and waves and torus.any()):
         return table
-    grid, first = task.grid, task.continued[0]
+    grid, first = task.grid, task.continued()[0]
     columns = dict(zip(grid.axes, table.attrs["parameters"].split(), strict=True))
     low, high = grid.axes[first].min(), grid.axes[first].max()
     rows = []
     for curve in np.unique(table["curve"][torus]):
         own = np.flatnonzero(torus & (table["curve"] == curve))
-        rows += list(own[_spread(table[columns[task.continued[-1]]].values[own])])
+        rows += list(own[_spread(table[columns[task.continued()[-1]]].values[own])])
     added = table.isel(point=rows).copy(deep=True)
-    points = np.tile(list(grid.defaults.values()), (len(rows), 1)).astype(float)
+    points = Grid({}, grid.defaults).points().repeat(len(rows), axis=0)
     for name, column in columns.items():
         points[:, grid.column(name)] = added[column]
     # A narrow study still needs room to find the circle's end, so the search is scaled by the values too.
-    span = max(high - low, 0.4 * min(abs(low), abs(high)))
+    span = float(parameter_scale(high - low, min(abs(low), abs(high))))
     value = np.mean(heteroclinic(task.circuit, points, waves, first, span, task.study.integration), axis=0)
     found = (value >= low) & (value <= high)
     begins = np.append(True, (np.diff(added["curve"]) != 0) | ~found[:-1])[found]

@@ -77,19 +77,30 @@ class Task:
     def fail(self, key: str, cause: str) -> NoReturn:
         raise InputError(f"{self.place}.{key}: {cause}")
 
+    def continued(self) -> list[str]:
+        """The parameters in which bifurcations are continued."""
+        key = "bifurcations.parameters"
+        names = [self.parameter(name, key) for name in self.study.bifurcations.parameters or []]
+        grid = self.grid
+        try:
+            return grid.continued(names)
+        except InputError as error:
+            self.fail(key, str(error))
+
     def check(self) -> None:
         """Refuse what cannot run, with the reason."""
-        circuit, settings, analysis, grid = self.circuit, self.settings, self.analysis, self.grid
-        if len(grid.axes) < len(self.study.parameters):
+        if len(self.grid.axes) < len(self.study.parameters):
             self.fail("parameters", "a parameter is given twice, in different letter case.")
+        self._check_circuit()
+        self._check_settings()
+
+    def _check_circuit(self) -> None:
+        circuit, analysis = self.circuit, self.analysis
         if circuit.size < (1 if analysis in ("cell", "traces") else 2):
             self.fail(
                 "onsets",
                 f"{analysis} needs the cells named, as in `onsets: {{variables: [v1, v2], threshold: 0}}`.",
             )
-        rearm = self.study.integration.rearm
-        if rearm is not None and any(rearm >= onset.threshold for onset in circuit.network.onsets):
-            self.fail("integration.rearm", "the level must lie below the onset threshold.")
         if analysis in ("reduction", "return_map") and not circuit.cells:
             self.fail(
                 "analyses",
@@ -102,25 +113,25 @@ class Task:
             self.fail(
                 "analyses", f"return_map charts the two lags of three cells; this circuit has {circuit.size}."
             )
+        if analysis in NEEDS_AUTO and not circuit.defaults:
+            self.fail("analyses", f"{analysis} continues orbits in a parameter, and the circuit has none.")
+
+    def _check_settings(self) -> None:
+        circuit, settings, analysis = self.circuit, self.settings, self.analysis
+        rearm = self.study.integration.rearm
+        if rearm is not None and any(rearm >= onset.threshold for onset in circuit.network.onsets):
+            self.fail("integration.rearm", "the level must lie below the onset threshold.")
         for key in {"strength", "drive"} & set(type(settings).model_fields):
             if getattr(settings, key) != type(settings).model_fields[key].default:
                 self.parameter(getattr(settings, key), f"{analysis}.{key}")
         for name in getattr(settings, "rhythms", []):
             if name not in (known := ("wave", "pacemaker", "synchrony")) and not name.startswith("locked_"):
                 self.fail(f"{analysis}.rhythms", unknown("rhythm", name, [*known, "locked_PATTERN"]))
-        if analysis in NEEDS_AUTO and not circuit.defaults:
-            self.fail("analyses", f"{analysis} continues orbits in a parameter, and the circuit has none.")
         for start in getattr(settings, "starts", []):
             for name in start:
                 self.parameter(name, f"{analysis}.starts")
         if analysis == "bifurcations":
-            names = self.continued
-            if not names or len(set(names)) < len(names) or not set(names) <= set(grid.swept):
-                swept = ", ".join(grid.swept) or "none"
-                self.fail(
-                    "bifurcations.parameters",
-                    f"one or two different swept parameters are needed. Swept: {swept}.",
-                )
+            self.continued()
         if analysis == "diffusion" and settings.variable is not None:
             if not circuit.cells:
                 self.fail("diffusion.variable", "in an .ode file the noise goes on the onset variables.")
@@ -130,9 +141,3 @@ class Task:
                 )
         if analysis == "traces" and any(len(lags) != circuit.size - 1 for lags in settings.lags):
             self.fail("traces.lags", f"each run needs {circuit.size - 1} lags, one per cell after the first.")
-
-    @property
-    def continued(self) -> list[str]:
-        """The parameters in which bifurcations are continued."""
-        names = self.study.bifurcations.parameters or self.grid.swept[:2]
-        return [self.parameter(name, "bifurcations.parameters") for name in names]

@@ -13,7 +13,7 @@ from polyrhythm.continuation.branch import NEAR, RUN, STEP, carry, follow
 from polyrhythm.continuation.likeness import Likeness
 from polyrhythm.continuation.orbit import Frame, Orbit
 from polyrhythm.continuation.runner import Auto, Failure, Steps
-from polyrhythm.continuation.starts import first_orbit
+from polyrhythm.continuation.seeding import first_orbit
 from polyrhythm.grid import Grid
 from polyrhythm.seed import Seed
 
@@ -52,7 +52,7 @@ def spans_of(grid: Grid) -> np.ndarray:
     return np.array([np.ptp(grid.axes[name]) if name in grid.axes else 0 for name in grid.defaults], float)
 
 
-class Survey:
+class Census:
     """The orbits on a grid whose axes ascend, with lines along the axis `along`.
 
     Each line is worked on by one thread at a time and from its own orbits alone, except that it borrows
