@@ -87,11 +87,11 @@ paper:
     analyses: [basins]
   wave_onset:
     parameters:
-      I: {from: 0.44, to: 0.5, points: 25}
+      I: {from: 0.44, to: 0.5, points: 7}
       g: 0.1
-      eps: {from: 0.1, to: 0.13, points: 13}
-    analyses: [basins]
-    basins: {grid: 16}
+      eps: {from: 0.1, to: 0.13, points: 4}
+    analyses: [bifurcations]
+    bifurcations: {rhythms: [wave], lines: 2, heteroclinic: false}
   stronger_noise: &other_noise
     parameters:
       I: {from: 0.4, to: 0.6, points: 11}
@@ -115,6 +115,5 @@ quick:
   wave_loss: {return_map: {grid: 24}}
   wave_border: {parameters: {g: {from: 0.003, points: 3}}}
   named_points: {basins: {grid: 16}}
-  wave_onset: {parameters: {I: {points: 7}, eps: {points: 4}}, basins: {grid: 10, cycles: 1000}}
   stronger_noise: {diffusion: {periods: 2000}}
   noise_on_x: {diffusion: {periods: 2000}}

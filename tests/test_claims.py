@@ -6,33 +6,26 @@ import xarray as xr
 
 from polyrhythm.claims.agreement import disagreements
 from polyrhythm.claims.bifurcations import crossings
-from polyrhythm.claims.claim import UNDECIDED, Claim, Estimate
+from polyrhythm.claims.claim import UNDECIDED, Claim
 from polyrhythm.claims.report import SECTIONS
 
 AXES = {"I": np.linspace(0.4, 0.6, 21), "g": np.linspace(0, 0.1, 11)}
 
 
 @pytest.mark.parametrize(
-    ("estimate", "verdict"),
-    [
-        (Estimate(1.5), "holds"),
-        (Estimate(2.5), "holds roughly"),
-        (Estimate(3.5, 0.1), "fails"),
-        (Estimate(1.9, 0.2), UNDECIDED),
-        (Estimate(math.nan), UNDECIDED),
-    ],
+    ("value", "verdict"), [(1.5, "holds"), (2.5, "holds roughly"), (3.5, "fails"), (math.nan, UNDECIDED)]
 )
-def test_the_verdict_follows_from_the_stated_rule(estimate, verdict):
-    claim = Claim("", "", lambda data: estimate, (1, 2), (0, 3))
-    assert (claim.verdict(estimate), claim.rule) == (verdict, "holds: 1 to 2; roughly: 0 to 3")
+def test_the_verdict_follows_from_the_stated_rule(value, verdict):
+    claim = Claim("", "", lambda data: value, (1, 2), (0, 3))
+    assert (claim.verdict(value), claim.rule) == (verdict, "holds: 1 to 2; roughly: 0 to 3")
 
 
 def test_every_claim_can_hold_and_can_fail():
     claims = [claim for section in SECTIONS.values() for claim in section]
     assert len(claims) >= 20
     for claim in claims:
-        assert claim.grade(next(filter(math.isfinite, claim.holds))) == "holds"
-        assert "fails" in (claim.grade(-1e9), claim.grade(1e9))
+        assert claim.verdict(next(filter(math.isfinite, claim.holds))) == "holds"
+        assert "fails" in (claim.verdict(-1e9), claim.verdict(1e9))
 
 
 def curve_at(current):

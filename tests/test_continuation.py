@@ -112,6 +112,18 @@ def test_uncoupled_cell(fhn, tmp_path):
     assert orbit.period * auto.model.time_unit == pytest.approx(row["period"], rel=1e-6)
 
 
+def test_a_bursters_orbit_is_found_from_a_seed_with_shifted_spikes(tmp_path):
+    circuit, lag = load_circuit("leech"), np.array([0, 0.4563, 0.4563])
+    state = np.array(
+        [-0.0134988, 0.0180203, 0.153538, -0.0450363, 0.998134, 0.0365082, -0.0450377, 0.998135, 0.0365512]
+    )
+    seed = Seed("pacemaker", "pacemaker_1", points_of(circuit, {})[0], state, 10.5828, lag)
+    with start_auto(circuit.network, [seed], tmp_path, 60) as auto:
+        orbit = first_orbit(auto, seed)
+    assert orbit.period * auto.model.time_unit == pytest.approx(seed.period, rel=1e-4)
+    assert orbit.lags == pytest.approx(lag, abs=1e-3) and orbit.radius < 1
+
+
 def test_curves_pass_through_the_reference(fhn, tmp_path):
     grid = grid_of(fhn, I=np.linspace(0.4, 0.6, 3), g=np.linspace(0.001, 0.1, 3), eps=0.17)
     starts = simulated_seeds(fhn, points_of(fhn, *({"I": I, "g": 0.001, "eps": 0.17} for I in (0.4, 0.6))))
@@ -201,6 +213,17 @@ def test_failures_are_retried_and_reported(phases, fake_auto, script, cause, tmp
     assert orbit.status == "failed" and orbit.period.isnull().all()
     assert "angle = 0.02" in found.failures and cause in found.failures
     assert "attempt 3" in Path(found.failures.partition("; see ")[2]).read_text()
+
+
+def test_landing_on_a_grid_point_survives_a_retry_on_a_finer_mesh(phases, fake_auto, tmp_path):
+    circuit, starts = phases
+    fake_auto(
+        'cat > constants; grep -q "ITNW = 8" constants && grep -q "IAD = 0" constants || $AUTO < constants'
+    )
+    grid = grid_of(circuit, angle=[0.01, 0.02, 0.027, 0.04])
+    found = floquet(circuit, grid, FloquetSettings(), starts, tmp_path).sel(rhythm="locked_1_2")
+    np.testing.assert_allclose(found.exponent, 2 * (grid.axes["angle"] - 80 * 0.02**2), atol=1e-7)
+    assert not found.failures
 
 
 def test_a_retry_recovers(phases, fake_auto, tmp_path):

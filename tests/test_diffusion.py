@@ -73,6 +73,12 @@ def test_symmetric_rhythms_share_the_time_and_rates_match_the_stays(found):
     assert (switching["switching_rate"].sum("target") * switching["dwell"]).values[:, 2:] == pytest.approx(1)
 
 
+def test_the_starts_favour_neither_wave(fhn):
+    only_waves = points_of(fhn, {"I": 0.5, "g": 0.02, "eps": 0.17})
+    share = diffusion(fhn, only_waves, DiffusionSettings(periods=400))["share"].squeeze()
+    assert share.sel(source=["wave_123", "wave_132"]).values == pytest.approx(0.5, abs=0.01)
+
+
 def test_seed_and_noisy_variable_matter_but_neighbours_do_not(fhn):
     points, settings = copies(fhn, UNCOUPLED)[:3], DiffusionSettings(periods=400)
     first = diffusion(fhn, points, settings)["D"].values

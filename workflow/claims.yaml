@@ -4,7 +4,7 @@ period_law: period_law/cell
 hard_lock: hard_lock/cell
 torus: torus/basins
 named_points: named_points/basins
-wave_onset: wave_onset/basins
+wave_onset: wave_onset/bifurcations
 pitchfork: pitchfork/return_map
 wave_loss: wave_loss/return_map
 weak: weak/reduction

@@ -37,7 +37,9 @@ def diffusion(
     noise = noise_for(circuit, points, RUNS, settings.sigma, settings.seed, settings.variable)
 
     live = np.flatnonzero(launcher.at.ok[owner])
-    lags = uneven_lags(RUNS, circuit.size)[live % RUNS]
+    # Half of the runs start in the reverse firing order, since without switching a run keeps its wave.
+    half = uneven_lags(RUNS, circuit.size)[1::2]
+    lags = np.concatenate([half, -half % 1])[live % RUNS]
     lanes = launcher.lanes(owner[live], launcher.states(owner[live], lags))
     while len(live):
         own = noise._replace(keys=noise.keys[live])

@@ -4,6 +4,7 @@ The circle grows until it meets three saddles. Before that, lags that start besi
 circle; after it, they spiral out to a pacemaker. The change is bracketed by simulation.
 """
 
+import logging
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +19,11 @@ from polyrhythm.seed import Seed
 from polyrhythm.settings import Integration
 from polyrhythm.simulate.engine import advance
 
+log = logging.getLogger(__name__)
+
 LANES = 24  # per bracket and pass
+BATCH = 24  # brackets at a time, which bounds memory
+FAR = 0.3  # lags this far from the wave's have left its neighbourhood
 TURNS = 16  # round the wave, at the speed it has at the torus bifurcation
 FEWEST_CYCLES, MOST_CYCLES = 800, 20_000
 
@@ -51,18 +56,28 @@ def heteroclinic(
     angle = abs(np.angle(wave.multipliers[:, 0]))
     live = np.flatnonzero((abs(abs(wave.multipliers[:, 0]) - 1) < 0.02) & (angle > 0) & np.isfinite(side))
     start = wave.state + 0.02 * kicks(launcher, owner, np.random.default_rng(0), 1)[:, 0]
-
     centre = follow(launcher, owner, wave.state, 1)[:, 0]
+
+    def fates_at(rows: np.ndarray, distance: np.ndarray) -> np.ndarray:
+        copies = np.repeat(rows, LANES)
+        lanes = launcher.lanes(copies, start[copies], launcher.at.step[copies] / 2.5)
+        lanes.point = lanes.point + (side[copies] * distance.ravel())[:, None] * unit
+        cycles = np.clip(TURNS * 2 * np.pi / angle[copies], FEWEST_CYCLES, MOST_CYCLES)
+
+        def gone(running: np.ndarray, lags: np.ndarray) -> np.ndarray:
+            return (torus_distance(lags, centre[copies[running], None]) > FAR).any(axis=1)
+
+        patience = cycles * wave.period[copies]
+        sequences = lag_sequences(circuit.network, lanes, int(cycles.max()), patience, gone)
+        return np.reshape(list(map(_fate, sequences, centre[copies])), distance.shape)
 
     inside, outside = np.full(len(torus), np.nan), np.full(len(torus), np.nan)
     distance = np.tile(np.geomspace(2e-4, 0.15, LANES), (len(live), 1))
     while len(live):
-        copies = np.repeat(live, LANES)
-        lanes = launcher.lanes(copies, start[copies], launcher.at.step[copies] / 2.5)
-        lanes.point = lanes.point + (side[copies] * distance.ravel())[:, None] * unit
-        cycles = np.clip(TURNS * 2 * np.pi / angle[copies], FEWEST_CYCLES, MOST_CYCLES)
-        sequences = lag_sequences(circuit.network, lanes, int(cycles.max()), cycles * wave.period[copies])
-        fates = np.reshape(list(map(_fate, sequences, centre[copies])), distance.shape)
+        log.info("narrowing the end of the circle at %d of %d points", len(live), len(torus))
+        fates = np.concatenate(
+            [fates_at(live[k : k + BATCH], distance[k : k + BATCH]) for k in range(0, len(live), BATCH)]
+        )
         for row, values, fate in zip(live, distance, fates, strict=True):
             outside[row] = np.fmin.reduce(values[fate == "gone"], initial=outside[row])
             before = values < outside[row]
@@ -95,7 +110,7 @@ def _fate(sequence: np.ndarray, centre: np.ndarray) -> str:
         return "gone"
     radius = torus_distance(sequence, centre)
     earlier, later = np.array_split(radius, 4)[2:]
-    if radius.max() > 0.3 or (later.min() > 0.05 and np.ptp(later) < 0.01):
+    if radius.max() > FAR or (later.min() > 0.05 and np.ptp(later) < 0.01):
         return "gone"
     return (
         "circle" if later.max() > 2 * radius[:20].max() and later.max() < 1.02 * earlier.max() else "growing"

@@ -1,5 +1,6 @@
 """Phase lags from onset times."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Self
 
@@ -40,8 +41,17 @@ class History(Table):
         return np.moveaxis(lag - 1, 1, 2), (end - begin)[:, 0]
 
 
-def lag_sequences(system: System, lanes: Lanes, cycles: int, patience: np.ndarray) -> np.ndarray:
-    """Unwrapped lags (lane, cycle, cell) of the next `cycles` cycles; NaN past the time `patience`."""
+def lag_sequences(
+    system: System,
+    lanes: Lanes,
+    cycles: int,
+    patience: np.ndarray,
+    leaves: Callable[[np.ndarray, np.ndarray], np.ndarray] | None = None,
+) -> np.ndarray:
+    """Unwrapped lags (lane, cycle, cell) of the next `cycles` cycles; NaN past the time `patience`.
+
+    `leaves` ends lanes early. It is given the indices of those that still run, and their latest lags.
+    """
     history, filled = History.of(lanes), np.zeros(len(lanes), int)
     sequences = np.full((len(lanes), cycles, len(system.onsets)), np.nan)
     live = np.arange(len(lanes))
@@ -53,5 +63,7 @@ def lag_sequences(system: System, lanes: Lanes, cycles: int, patience: np.ndarra
         sequences[live[lane], slot[lane, cycle]] = lag[lane, cycle]
         filled[live] += valid.sum(axis=1)
         going = (filled[live] < cycles) & (lanes.elapsed * lanes.step < patience[live])
+        if leaves:
+            going &= ~leaves(live, lag)
         live, lanes, history = live[going], lanes[going], history[going]
     return sequences

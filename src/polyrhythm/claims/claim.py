@@ -11,27 +11,19 @@ PLANES = ("010", "013", "015", "017")
 UNDECIDED = "undecided at this resolution"
 
 
-class Estimate(NamedTuple):
-    value: float
-    error: float = 0.0  # what the grid's spacing leaves open
-
-
 class Claim(NamedTuple):
     statement: str
     quantity: str
-    measure: Callable[[Data], float | Estimate]
+    measure: Callable[[Data], float]
     holds: Range
     roughly: Range | None = None
 
-    def grade(self, value: float) -> str:
+    def verdict(self, value: float) -> str:
+        if math.isnan(value):
+            return UNDECIDED
         if self.holds[0] <= value <= self.holds[1]:
             return "holds"
         return "holds roughly" if self.roughly and self.roughly[0] <= value <= self.roughly[1] else "fails"
-
-    def verdict(self, estimate: Estimate) -> str:
-        value, error = estimate
-        grades = {self.grade(value + side * error) for side in (-1, 0, 1)}
-        return UNDECIDED if math.isnan(value) or len(grades) > 1 else self.grade(value)
 
     @property
     def rule(self) -> str:

@@ -4,7 +4,6 @@ import math
 from collections import Counter
 
 from polyrhythm.claims import bifurcations, cells, noise, rhythms
-from polyrhythm.claims.claim import Estimate
 from polyrhythm.datasets import Data
 
 SECTIONS = {
@@ -19,7 +18,7 @@ INTRODUCTION = """\
 Statements of Schwabedal, Knapper and Shilnikov, "Qualitative and Quantitative Stability Analysis of
 Penta-rhythmic Circuits", in our words. Each value is computed from the datasets in `results/{resolution}/`,
 and each verdict follows from the rule beside it. The rules are our reading of the paper's wording.
-A claim is undecided if its value cannot be computed, or if the grid's spacing (±) spans two verdicts.
+A claim is undecided if the datasets at this resolution do not yield its value.
 Points are written (I, g, ε). The workflow writes this page from `polyrhythm.claims`.
 """
 
@@ -36,15 +35,13 @@ def report(data: Data, resolution: str) -> str:
         ]
         for claim in claims:
             try:
-                measured = claim.measure(data)
+                measured = float(claim.measure(data))
             except ValueError as error:
                 if "zero-size array" not in str(error):
                     raise
                 measured = math.nan  # what the claim is about was not found
-            estimate = measured if isinstance(measured, Estimate) else Estimate(float(measured))
-            verdicts.append(claim.verdict(estimate))
-            value = "–" if math.isnan(estimate.value) else f"{estimate.value:.4g}"
-            value += f" ± {estimate.error:.2g}" if estimate.error else ""
+            verdicts.append(claim.verdict(measured))
+            value = "–" if math.isnan(measured) else f"{measured:.4g}"
             cells = (len(verdicts), claim.statement, claim.quantity, value, claim.rule, f"**{verdicts[-1]}**")
             lines.append(f"| {' | '.join(map(str, cells))} |")
     tally = "; ".join(f"{verdict}: {count}" for verdict, count in Counter(verdicts).most_common())

@@ -1,11 +1,12 @@
-"""Claims about which rhythms are stable, from basin searches and phase reduction."""
+"""Claims about which rhythms are stable, mostly from basin searches and phase reduction."""
 
 from functools import partial
 
 import numpy as np
 import xarray as xr
 
-from polyrhythm.claims.claim import PLANES, Claim, Estimate, at_least, at_most, exactly
+from polyrhythm.claims.bifurcations import WAVE_BORDER, select
+from polyrhythm.claims.claim import PLANES, Claim, at_least, at_most, exactly
 from polyrhythm.datasets import Data
 from polyrhythm.regions import holds, kinds
 
@@ -32,12 +33,6 @@ def only_waves(data: Data) -> float:
 
 def pacemakers_at_the_ends(data: Data) -> float:
     return float(stable(data, "pacemaker").isel(I=[0, -1]).sel(g=slice(0, 0.02)).mean())
-
-
-def first_eps_without_wave(data: Data) -> Estimate:
-    lost = ~holds(data["wave_onset"], "wave").all(["I", "g"])
-    step = float(lost["eps"].diff("eps")[0])
-    return Estimate(float(lost["eps"].where(lost).min()) - step / 2, step / 2)
 
 
 def weak_border(data: Data, rhythm: str) -> xr.Dataset:
@@ -117,8 +112,8 @@ CLAIMS = [
     ),
     Claim(
         "Waves begin to lose stability above ε = 0.11.",
-        "the least ε at which no start reaches one, at g = 0.1; a tiny basin is missed, so this errs low",
-        first_eps_without_wave,
+        "the least ε on their border of stability, at g = 0.1",
+        lambda data: select(data["wave_onset"], "wave", *WAVE_BORDER)["eps"].values.min(),
         (0.105, 0.125),
         (0.1, 0.135),
     ),

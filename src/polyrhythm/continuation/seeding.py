@@ -3,6 +3,7 @@
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import reduce
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,7 @@ from polyrhythm.continuation.runner import MAX_INTERVALS, Auto, Failure
 from polyrhythm.seed import Seed
 
 RELAXATION = 30  # periods for which a doubtful seed is simulated further
+CLOSED = 1e-6  # a gap this small, in units of each variable's range, is left to AUTO
 
 
 @contextmanager
@@ -69,26 +71,53 @@ def _corrected(auto: Auto, seed: Seed, state: np.ndarray) -> Orbit | None:
 
 
 def _guess(model: Model, seed: Seed, state: np.ndarray) -> tuple[Orbit, float]:
-    """One turn from `state`, meshed like the integrator's steps, and the gap that it leaves."""
+    """One turn from `state` or from the orbit beside it, meshed like the integrator's steps, and its gap."""
     angles, state = list(model.system.angles), state.astype(float)
     state[angles] %= 2 * np.pi
     turn = _simulate(model.program, seed, state, 1.02 * seed.period, model.units)
-
-    def gaps(times: np.ndarray) -> np.ndarray:
-        gap = (turn.sol(times).T - state) / model.units
-        gap[:, angles] = (gap[:, angles] + np.pi) % (2 * np.pi) - np.pi
-        return gap
-
     periods = seed.period * np.linspace(0.98, 1.02, 2001)
-    period = periods[np.argmin(np.linalg.norm(gaps(periods), axis=1))]
+    period = periods[np.argmin(np.linalg.norm(_gap(model, turn.sol(periods).T, state), axis=1))]
+    turn, period = _closed(model, seed, turn, period)
     steps = np.append(turn.t[turn.t < period], period) / period
     intervals = int(np.clip(len(steps) // 2, MIN_INTERVALS, MAX_INTERVALS))
     mesh = np.interp(np.linspace(0, 1, intervals + 1), np.linspace(0, 1, len(steps)), steps)
     times = np.interp(np.arange(COLLOCATION * intervals + 1) / COLLOCATION, np.arange(intervals + 1), mesh)
-    gap = gaps(np.array([period]))
+    gap = _gap(model, turn.sol(period), turn.y[:, 0])
     states = turn.sol(period * times).T / model.units - times[:, None] * gap
     orbit = Orbit(model, Frame(seed.point, np.zeros((2, len(seed.point)))), np.zeros(SLOTS), times, states)
     return orbit.with_par(PERIOD, period / model.time_unit), float(abs(gap).max())
+
+
+def _closed(model: Model, seed: Seed, turn: Any, period: float) -> tuple[Any, float]:
+    """The turn with its gap closed by shooting, or as it is if no orbit is near.
+
+    AUTO's own corrections diverge on a burster with a gap of 1e-4, because they shift its spikes.
+    """
+    shot, time = turn, period
+    for _ in range(8):
+        state = shot.y[:, 0]
+        gap = _gap(model, shot.sol(time), state)
+        if abs(gap).max() < CLOSED:
+            return shot, time
+        nodes = np.append(shot.t[shot.t < time], time)
+        starts = shot.sol(nodes[:-1]).T / model.units
+        velocities, _, flows = model.program.variations(np.diff(nodes), starts, seed.point, model.units)
+        flow = period * velocities[:1]
+        bordered = np.block([[reduce(np.matmul, flows[::-1]) - np.eye(model.size), flow.T], [flow, 0]])
+        if not np.isfinite(bordered).all():
+            break
+        step = np.linalg.lstsq(bordered, -np.append(gap, 0))[0]
+        if abs(step).max() > 0.02:
+            break
+        time += period * step[-1]
+        shot = _simulate(model.program, seed, state + step[:-1] * model.units, time, model.units)
+    return turn, period
+
+
+def _gap(model: Model, states: np.ndarray, start: np.ndarray) -> np.ndarray:
+    gap, angles = (states - start) / model.units, list(model.system.angles)
+    gap[..., angles] = (gap[..., angles] + np.pi) % (2 * np.pi) - np.pi
+    return gap
 
 
 def _sample_states(program: Program, seeds: Sequence[Seed]) -> np.ndarray:

@@ -22,6 +22,8 @@ def basins(dataset: xr.Dataset) -> Figure:
     # At a point that is not plainly ok, the starts may not be the torus's lags.
     patterns = "lag_3" not in dataset.dims or not (sweep.axes or (dataset["status"] == "ok").all())
     families, key = _families(dataset), {}
+    if len(families) < (total := len(set(dataset["family"].values.ravel()) - {-1})) and patterns:
+        sweep.notes.append(f"the {len(families)} largest of {total} rhythms shown")
     for part, axes in sweep.rows(2 if patterns and sweep.axes else 1, width=4, height=3.8):
         if len(sweep.axes) == 2 and dataset.sizes["cell"] == 3:
             key = region_colours(regions(dataset))
@@ -70,6 +72,7 @@ def _families(dataset: xr.Dataset) -> dict[int, dict[str, Any]]:
 
 def _fractions(ax: Axes, part: xr.Dataset, parameter: str, families: dict[int, dict[str, Any]]) -> None:
     shares = [part["fraction"].where(part["family"] == index, 0).sum("attractor") for index in families]
+    ax.set_facecolor(MISSING)  # shows where the rarest families are left out
     ax.stackplot(
         part[parameter], shares, colors=[family["colour"] for family in families.values()], step="mid"
     )
@@ -79,6 +82,7 @@ def _fractions(ax: Axes, part: xr.Dataset, parameter: str, families: dict[int, d
         xlabel=label(parameter),
         ylabel="share of the starts",
     )
+    ax.locator_params(axis="x", nbins=5)
 
 
 def _patterns(ax: Axes, families: dict[int, dict[str, Any]], cells: int) -> None:
@@ -96,6 +100,6 @@ def _patterns(ax: Axes, families: dict[int, dict[str, Any]], cells: int) -> None
                 edgecolor="black",
                 linewidth=0.3,
             )
-    texts = [f"{family['text'].strip()} ({family['share']:.0%})" for family in families.values()]
+    texts = [f"{family['text'].strip()} ({family['share']:.1%})" for family in families.values()]
     ax.set_yticks(-np.arange(len(families)), texts)
     ax.set(xlim=(0, 2), ylim=(0.5 - len(families), 0.5), xlabel="onsets in cycles; cell 1 on top of each row")

@@ -7,12 +7,13 @@ from matplotlib.figure import Figure
 from polyrhythm.figures import torus
 from polyrhythm.figures.basin_picture import basins
 from polyrhythm.figures.diffusion_picture import diffusion
-from polyrhythm.figures.plane import colour_map, draw_borders, draw_curves, signed_scale
+from polyrhythm.figures.plane import colour_map, draw_borders, draw_curves, name_curves, signed_scale
 from polyrhythm.figures.style import CURVES, label, legend, setting, styled
 from polyrhythm.figures.sweep import MOST_ROWS, Sweep
 from polyrhythm.figures.voltage import lags_in_time, voltages
 
 GROWTH = "growth rate"  # no parameter can have this name
+MARKERS = "os^vD<>p"
 
 
 @styled
@@ -63,23 +64,25 @@ def _stability(dataset: xr.Dataset, modes: str, quantity: str) -> Figure:
     rhythms = [name for name in counts.sortby(-counts)["rhythm"].values if counts.sel(rhythm=name)] or [
         "wave"
     ]
-    most = 4 if len(sweep.axes) == 2 else 8
+    most = 4 if len(sweep.axes) == 2 else len(MARKERS)
     sweep.notes += [f"{most} of {len(rhythms)} rhythms shown"] * (len(rhythms) > most)
     on_torus = not sweep.axes and dataset.sizes.get("cell") == 3
     for part, axes in sweep.rows(min(len(rhythms), most) if len(sweep.axes) == 2 else 1 + on_torus):
         for index, rhythm in enumerate(rhythms[:most]):
             own = part.sel(rhythm=rhythm)
+            # Symmetric rhythms lie on top of each other, and show through open markers.
+            look = {"label": rhythm, "marker": MARKERS[index], "fillstyle": "none"}
             if len(sweep.axes) == 2:
                 mesh = colour_map(axes[index], own[GROWTH], "RdBu_r", signed_scale(dataset[GROWTH]))
                 sweep.figure.colorbar(mesh, label=f"{rhythm}: {quantity}")
                 if "border_curve" in part and len(sweep.slices) == 1:
                     draw_borders(axes[index], part, sweep.axes[0], sweep.axes[1], rhythm)
             elif sweep.axes:
-                sweep.line(axes[0], own[GROWTH], label=rhythm)
+                sweep.line(axes[0], own[GROWTH], **look)
                 axes[0].set_ylabel(quantity)
                 axes[0].axhline(0, color="0.6", linewidth=0.5)
             else:
-                axes[0].plot(own[f"{modes}_re"], own[f"{modes}_im"], "o", label=rhythm)
+                axes[0].plot(own[f"{modes}_re"], own[f"{modes}_im"], linestyle="", **look)
                 axes[0].set(xlabel=f"{modes}, real part", ylabel=f"{modes}, imaginary part")
         if not sweep.axes and modes == "multiplier":
             axes[0].plot(
@@ -112,6 +115,7 @@ def bifurcations(table: xr.Dataset) -> Figure:
         if len(continued) == 2:
             ax.set(ylim=ranges[1], ylabel=label(continued[1]), facecolor="0.96")
             draw_curves(ax, part, paper=False)
+            name_curves(ax, part)
             continue
         for kind in np.unique(part["kind"]):
             own = part.isel(point=part["kind"] == kind)

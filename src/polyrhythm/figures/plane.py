@@ -106,6 +106,17 @@ def draw_curves(ax: Axes, table: xr.Dataset | None, rhythm: str | None = None, p
             ax.plot(curve[across].where(shown), curve[up], label=text, scalex=False, scaley=False, **look)
 
 
+def name_curves(ax: Axes, table: xr.Dataset) -> None:
+    """Write its rhythm on each curve, at a place that differs from one to the next."""
+    across, up = table.attrs["continued"].split()
+    shown = table.isel(point=table["borders_stable"] & (table["kind"] != "resonance_1_2"))
+    for turn, index in enumerate(np.unique(shown["curve"])):
+        curve = shown.isel(point=shown["curve"] == index)
+        at = curve.isel(point=int(curve.sizes["point"] * (0.5, 0.3, 0.7)[turn % 3]))
+        box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 1}
+        ax.annotate(at["rhythm"].item(), (at[across], at[up]), ha="center", size=6, bbox=box)
+
+
 def draw_hard_lock(ax: Axes, cell: xr.Dataset) -> None:
     ax.plot(
         cell["I"],

@@ -29,7 +29,7 @@ class Sweep:
         if "status" in dataset:
             causes = np.unique(dataset["status"].values.astype(str), return_counts=True)
             self.notes += [
-                f"{count} × {cause}"
+                f"{count} × {cause.replace('_', ' ')}"
                 for cause, count in zip(*causes, strict=True)
                 if cause not in ("ok", "found")
             ]
@@ -50,3 +50,4 @@ class Sweep:
     def line(self, ax: Axes, values: xr.DataArray, **look: object) -> None:
         ax.plot(values[self.axes[0]], values, **({"marker": "."} | look))  # type: ignore[arg-type]
         ax.set_xlabel(label(self.axes[0]))
+        ax.locator_params(axis="x", nbins=5)
