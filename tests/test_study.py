@@ -9,10 +9,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from polyrhythm import InputError, picture, run
-from polyrhythm.datasets import replacing
+from polyrhythm.datasets import replacing, thinned
 from polyrhythm.figures.style import save_figure
+from polyrhythm.grid import blocks
 from polyrhythm.study import cost
-from polyrhythm.study.gather import blocks
 from polyrhythm.study.plan import Plan
 from polyrhythm.study.reference import config_reference
 from polyrhythm.study.supervise import progress_line
@@ -122,6 +122,16 @@ def test_every_dataset_describes_itself_and_has_a_picture(analysis, grid, tmp_pa
         found.attrs
     )
     found.to_netcdf(tmp_path / "found.nc")
-    figure = picture(xr.open_dataset(tmp_path / "found.nc"))
+    with thinned(tmp_path / "found.nc") as whole:
+        xr.testing.assert_identical(whole, xr.load_dataset(tmp_path / "found.nc"))
+        figure = picture(whole)
     save_figure(figure, tmp_path / "found.png")
     assert any(ax.has_data() for ax in figure.axes)
+
+
+def test_a_large_grid_is_thinned_for_its_picture_which_says_so(tmp_path):
+    found = run("cell", parameters={"I": {"from": 0.4, "to": 0.6, "points": 9}, "eps": [0.15, 0.17]})
+    found.to_netcdf(tmp_path / "found.nc")
+    with thinned(tmp_path / "found.nc", most=6) as part:
+        xr.testing.assert_equal(part, found.isel(I=[0, 3, 6]))
+        assert "one value of I in 3 shown" in picture(part).get_suptitle()

@@ -36,6 +36,7 @@ def run(
 
     >>> run("basins", parameters={"I": [0.41, 0.5], "g": 0.02}, grid=20)
 
+    `bifurcations` continues in the first two of `parameters` that are swept.
     Logs of AUTO runs that failed are kept in a temporary folder, which the attribute `failures` names.
     """
     keys = {"analyses": analysis, "parameters": dict(parameters or {}), "integration": integration}

@@ -1,8 +1,9 @@
-"""Write results so that no half-written file is ever taken for one."""
+"""Build, write and read datasets. No half-written file is ever taken for a result."""
 
+import math
 import os
 from collections.abc import Container, Hashable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -51,6 +52,26 @@ def replacing(path: str | Path) -> Iterator[Path]:
 def save(dataset: xr.Dataset, path: str | Path) -> None:
     with replacing(path) as aside:
         dataset.to_netcdf(aside, engine="netcdf4")
+
+
+@contextmanager
+def undecoded(path: str | Path) -> Iterator[xr.Dataset]:
+    """A dataset of which nothing has been read. `xarray.open_dataset` reads all strings at once."""
+    with closing(xr.backends.NetCDF4DataStore.open(path)) as store:
+        variables, attrs = store.load()
+        yield xr.Dataset(variables, attrs=attrs)
+
+
+@contextmanager
+def thinned(path: str | Path, most: int = 100_000) -> Iterator[xr.Dataset]:
+    """At most `most` points of a dataset's grid. The attribute `thinned` says which, if not all."""
+    with undecoded(path) as whole:
+        strides = {name: 1 for name in whole.attrs["parameters"].split() if name in whole.dims}
+        while math.prod((kept := {n: -(-whole.sizes[n] // k) for n, k in strides.items()}).values()) > most:
+            strides[max(kept, key=kept.__getitem__)] += 1
+        part = xr.decode_cf(whole.isel({name: slice(None, None, k) for name, k in strides.items()}))
+        note = ", ".join(f"one value of {name} in {k}" for name, k in strides.items() if k > 1)
+        yield part.assign_attrs(thinned=note) if note else part
 
 
 def in_rhythm_order(names: Iterable[str]) -> list[str]:

@@ -1,7 +1,7 @@
 """A parameter grid. A parameter point is one row that holds every parameter of the circuit, in order."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -65,3 +65,31 @@ def parameter_scale(span: ArrayLike, value: ArrayLike) -> np.ndarray:
 def evenly(length: int, most: int) -> np.ndarray:
     """At most `most` indices spread over a sequence of this length, its ends among them."""
     return np.unique(np.linspace(0, length - 1, most).round().astype(int))
+
+
+def blocks(
+    shape: tuple[int, ...], start: int, stop: int
+) -> Iterator[tuple[int, tuple[slice, ...], list[int]]]:
+    """Rectangular blocks that tile a range of flat indices: each one's first index, slices and extent."""
+    if not shape:
+        yield 0, (), []
+        return
+    while start < stop:
+        index = [int(k) for k in np.unravel_index(start, shape)]
+        axis = next(
+            a
+            for a in range(len(shape))
+            if not any(index[a + 1 :]) and math.prod(shape[a + 1 :]) <= stop - start
+        )
+        rows = min(shape[axis] - index[axis], (stop - start) // math.prod(shape[axis + 1 :]))
+        extent = [*[1] * axis, rows, *shape[axis + 1 :]]
+        yield start, tuple(slice(k, k + size) for k, size in zip(index, extent, strict=True)), extent
+        start += math.prod(extent)
+
+
+def tiles(shape: tuple[int, ...], most: int = 20_000) -> Iterator[tuple[int, tuple[slice, ...]]]:
+    """All of a grid in blocks of at most `most` points, so that a large dataset is never read whole."""
+    size = math.prod(shape)
+    for start in range(0, size, most):
+        for first, block, _ in blocks(shape, start, min(size, start + most)):
+            yield first, block

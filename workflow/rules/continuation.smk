@@ -80,7 +80,7 @@ rule heteroclinic:
     threads: 1
     resources:
         mem_mb=2000,
-        runtime=120,
+        runtime=minutes,
     params:
         task=spec,
         kernels=KERNELS,

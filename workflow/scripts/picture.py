@@ -1,8 +1,7 @@
-import xarray as xr
-
+from polyrhythm.datasets import thinned
 from polyrhythm.figures.pictures import picture
 from polyrhythm.figures.style import save_figure
 from polyrhythm.study.jobs import job
 
-with job(snakemake.log[0]):
-    save_figure(picture(xr.open_dataset(snakemake.input[0])), snakemake.output[0])
+with job(snakemake.log[0]), thinned(snakemake.input[0]) as dataset:
+    save_figure(picture(dataset), snakemake.output[0])

@@ -65,7 +65,7 @@ def heteroclinic(
         cycles = np.clip(TURNS * 2 * np.pi / angle[copies], FEWEST_CYCLES, MOST_CYCLES)
 
         def gone(running: np.ndarray, lags: np.ndarray) -> np.ndarray:
-            return (torus_distance(lags, centre[copies[running], None]) > FAR).any(axis=1)
+            return np.fmax.reduce(torus_distance(lags, centre[copies[running], None]), axis=1) > FAR
 
         patience = cycles * wave.period[copies]
         sequences = lag_sequences(circuit.network, lanes, int(cycles.max()), patience, gone)

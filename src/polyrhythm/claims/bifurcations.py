@@ -67,7 +67,9 @@ def torus_curve(data: Data) -> xr.Dataset:
 def share_of_folds(data: Data) -> float:
     table, couplings = data["curves_017"], np.linspace(0.06, 0.099, 9)
     border, folds = select(table, "wave", *WAVE_BORDER), select(table, "wave", "fold")
-    return float(np.mean([first(crossings(border, g)[::-1]) in crossings(folds, g) for g in couplings]))
+    lost = np.array([first(crossings(border, g)[::-1]) for g in couplings])
+    at_fold = [current in crossings(folds, g) for current, g in zip(lost, couplings, strict=True)]
+    return float(np.mean(at_fold)) if np.isfinite(lost).all() else np.nan
 
 
 def wave_loss(data: Data, kind: str) -> float:

@@ -26,6 +26,7 @@ class Sweep:
         self.slices = [every[k] for k in evenly(len(every), MOST_ROWS)]
         self.figure = Figure()
         self.notes = [f"{len(self.slices)} of {len(every)} slices shown"] * (len(every) > len(self.slices))
+        self.notes += [f"{dataset.attrs['thinned']} shown"] if "thinned" in dataset.attrs else []
         if "status" in dataset:
             causes = np.unique(dataset["status"].values.astype(str), return_counts=True)
             self.notes += [

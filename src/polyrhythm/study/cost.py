@@ -43,7 +43,8 @@ def point_cost(task: Task) -> tuple[float, float]:
         case "floquet":
             return 0.01 * variables, 0
         case "bifurcations":
-            return 8 * variables / math.prod(len(task.grid.axes[name]) for name in task.continued()), 0
+            plane = math.prod(len(task.grid.axes[name]) for name in task.continued())
+            return (16 if settings.heteroclinic else 8) * variables / plane, 0
     raise ValueError(f"{task.analysis} has no rate")
 
 

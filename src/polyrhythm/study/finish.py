@@ -9,8 +9,8 @@ from pathlib import Path
 import xarray as xr
 
 from polyrhythm.analysis.families import families
-from polyrhythm.datasets import replacing
-from polyrhythm.grid import describe
+from polyrhythm.datasets import replacing, undecoded
+from polyrhythm.grid import describe, tiles
 from polyrhythm.study.gather import gather
 from polyrhythm.study.task import Task
 
@@ -22,7 +22,7 @@ def finish(
 ) -> None:
     with replacing(path) as aside:
         gather(task, chunks, aside)
-        with xr.open_dataset(aside) as gathered:
+        with undecoded(aside) as gathered:
             _report(task, gathered, path)
             extra = _across_the_grid(task, gathered, cache)
         if extra:
@@ -36,17 +36,21 @@ def _across_the_grid(task: Task, gathered: xr.Dataset, cache: str | Path | None)
         # Imported by name, so that gathering the other analyses neither starts JAX nor depends on this code.
         import_module("polyrhythm.study.compute").prepare(cache=cache)
         return import_module("polyrhythm.analysis.reduction_borders").borders(
-            task.circuit, task.grid, gathered, task.settings
+            task.circuit, task.grid, xr.decode_cf(gathered), task.settings
         )
     return xr.Dataset()
 
 
 def _report(task: Task, gathered: xr.Dataset, path: str | Path) -> None:
-    status = gathered["status"].values.ravel().tolist()
-    for cause, count in Counter(status).items():
+    grid, counts, firsts = task.grid, Counter[str](), dict[str, int]()
+    for first, block in tiles(grid.shape):
+        status = gathered["status"][block].values.ravel().tolist()
+        counts.update(status)
+        for cause in set(status) - set(firsts):
+            firsts[cause] = first + status.index(cause)
+    for cause, count in counts.items():
         if cause != "ok":
-            first = status.index(cause)
-            point = describe(task.circuit.network.parameters, task.grid.points(first, first + 1)[0])
-            logger.warning(
-                "%s: %d of %d points, the first at %s: %s.", path, count, len(status), point, cause
+            point = describe(
+                task.circuit.network.parameters, grid.points(firsts[cause], firsts[cause] + 1)[0]
             )
+            logger.warning("%s: %d of %d points, the first at %s: %s.", path, count, grid.size, point, cause)

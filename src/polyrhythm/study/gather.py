@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,7 @@ import xarray as xr
 
 from polyrhythm import __version__
 from polyrhythm.datasets import FORMAT_VERSION, POINT, axis_name, fill_value, in_rhythm_order
+from polyrhythm.grid import blocks
 from polyrhythm.study.task import Task
 
 # Added to some datasets after gathering, so no parameter may take them.
@@ -106,23 +107,3 @@ def _create(file: netCDF4.Dataset, name: Any, dims: tuple, dtype: np.dtype, attr
         attrs | ({"dtype": "bool"} if dtype.kind == "b" else {})
     )  # xarray's way to store booleans
     return created
-
-
-def blocks(
-    shape: tuple[int, ...], start: int, stop: int
-) -> Iterator[tuple[int, tuple[slice, ...], list[int]]]:
-    """Rectangular blocks that tile a range of flat indices: each one's first index, slices and extent."""
-    if not shape:
-        yield 0, (), []
-        return
-    while start < stop:
-        index = [int(k) for k in np.unravel_index(start, shape)]
-        axis = next(
-            a
-            for a in range(len(shape))
-            if not any(index[a + 1 :]) and math.prod(shape[a + 1 :]) <= stop - start
-        )
-        rows = min(shape[axis] - index[axis], (stop - start) // math.prod(shape[axis + 1 :]))
-        extent = [*[1] * axis, rows, *shape[axis + 1 :]]
-        yield start, tuple(slice(k, k + size) for k, size in zip(index, extent, strict=True)), extent
-        start += math.prod(extent)
