@@ -68,6 +68,12 @@ def test_the_size_limit_can_be_lifted_and_jobs_stay_the_same_size(tmp_path):
     assert sizes[1] == pytest.approx(sizes[0], abs=2)
 
 
+def test_continuation_asks_for_more_memory_on_a_large_grid(tmp_path):
+    study = "analyses: [floquet], parameters: {I: {from: 0.4, to: 0.6, points: %d}}"
+    small, large = (plan(tmp_path, study % n).task("studies/scan", "floquet") for n in (100, 100_000))
+    assert cost.unsplit_megabytes(small) == 2000 and cost.unsplit_megabytes(large) > 6000
+
+
 @pytest.mark.parametrize("example", sorted((ROOT / "examples").glob("*.yaml")), ids=lambda path: path.stem)
 def test_the_examples_are_valid(example, monkeypatch):
     monkeypatch.chdir(ROOT)

@@ -8,7 +8,7 @@ from polyrhythm.continuation.install import MISSING, find_auto
 from polyrhythm.errors import InputError
 from polyrhythm.study import supervise
 from polyrhythm.study.config import NEEDS_AUTO
-from polyrhythm.study.cost import START_UP
+from polyrhythm.study.cost import START_UP, unsplit_megabytes
 from polyrhythm.study.fingerprint import fingerprint
 from polyrhythm.study.plan import Plan
 from polyrhythm.textfiles import read_yaml
@@ -76,6 +76,10 @@ def minutes(wildcards):
     return PLAN.minutes(wildcards.study, task_of(wildcards).analysis)
 
 
+def megabytes(wildcards):
+    return unsplit_megabytes(task_of(wildcards))
+
+
 def chunk_files(wildcards):
     count = len(PLAN.chunks(wildcards.study, task_of(wildcards).analysis))
     return [f"results/{wildcards.study}/chunks/{wildcards.analysis}_{k}.nc" for k in range(count)]
@@ -83,7 +87,11 @@ def chunk_files(wildcards):
 
 def last_module(wildcards):
     """The last analysis code that a dataset passes through; it imports the rest."""
-    return "analysis.reduction_borders" if wildcards.analysis == "reduction" else f"analysis.{wildcards.analysis}"
+    return (
+        "analysis.reduction_borders"
+        if wildcards.analysis == "reduction"
+        else f"analysis.{wildcards.analysis}"
+    )
 
 
 def seeding_task(wildcards):

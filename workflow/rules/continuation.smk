@@ -35,7 +35,7 @@ rule floquet:
         CONDA
     threads: 1
     resources:
-        mem_mb=2000,
+        mem_mb=megabytes,
         runtime=minutes,
     params:
         task=spec,

@@ -56,7 +56,10 @@ def _switching(figure: Figure, left: Axes, right: Axes, part: xr.Dataset, swept:
         bars,
         [f"{time / out:.0f}" if out else "–" for time, out in zip(cycles, switches.sum(axis=1), strict=True)],
     )
-    left.set(ylabel="share of the time", xlabel="wave or pacemaker; on top, the mean stay in cycles")
+    left.set_xlabel("wave or pacemaker; on top, the mean stay in cycles")
+    left.set_ylabel(
+        f"share of the time\n({cycles.sum():.0f} of {part['periods'].sum():.0f} cycles had a rhythm)"
+    )
     left.margins(y=0.1)
     rates = np.where(switches > 0, switches / np.maximum(cycles, 1)[:, None], np.nan)
     right.set(

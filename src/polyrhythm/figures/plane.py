@@ -114,7 +114,10 @@ def name_curves(ax: Axes, table: xr.Dataset) -> None:
         curve = shown.isel(point=shown["curve"] == index)
         at = curve.isel(point=int(curve.sizes["point"] * (0.5, 0.3, 0.7)[turn % 3]))
         box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 1}
-        ax.annotate(at["rhythm"].item(), (at[across], at[up]), ha="center", size=6, bbox=box)
+        place = (at[across].item(), at[up].item())
+        x, y = np.digitize(ax.transLimits.transform(place), (0.15, 0.85))  # at an edge, the text turns inward
+        ha, va = ("left", "center", "right")[x], ("bottom", "center", "top")[y]
+        ax.annotate(at["rhythm"].item(), place, ha=ha, va=va, size=6, bbox=box)
 
 
 def draw_hard_lock(ax: Axes, cell: xr.Dataset) -> None:

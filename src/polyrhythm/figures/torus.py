@@ -88,6 +88,8 @@ def geometry(ax: Axes, found: xr.Dataset, saddle: str = "s") -> None:
     trajectories(ax, found["trajectory"].values[:, 1:], names[stable], lags[stable], 0.5)
     for kind, colour in (("stable", "black"), ("unstable", "#7a3db8")):
         own = (found["separatrix_kind"] == kind).values
+        if not np.isfinite(found["separatrix"].values[own]).any():
+            continue
         saddles = lags[found["separatrix_saddle"].values[own].astype(int), None]
         paths(
             ax,

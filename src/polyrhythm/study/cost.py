@@ -41,7 +41,7 @@ def point_cost(task: Task) -> tuple[float, float]:
             samples = max(1, len(settings.lags)) * settings.cycles * 200
             return 0.05 + samples * cycle / 10, samples * 30 * circuit.size
         case "floquet":
-            return 0.01 * variables, 0
+            return 0.05 * variables, 10_000 * variables
         case "bifurcations":
             plane = math.prod(len(task.grid.axes[name]) for name in task.continued())
             return (16 if settings.heteroclinic else 8) * variables / plane, 0
@@ -50,6 +50,11 @@ def point_cost(task: Task) -> tuple[float, float]:
 
 def seconds(task: Task) -> float:
     return task.grid.size * point_cost(task)[0]
+
+
+def unsplit_megabytes(task: Task) -> int:
+    """What to ask for a job that holds the whole grid, as continuation does."""
+    return max(2000, math.ceil(500 + 2e-6 * task.grid.size * point_cost(task)[1]))
 
 
 def chunks(task: Task, gpu: bool = False, most: int | None = None) -> list[tuple[int, int]]:

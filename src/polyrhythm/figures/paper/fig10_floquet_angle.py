@@ -17,6 +17,9 @@ def draw(data: Data) -> Figure:
     for table, colour in ((data["curves_017"], "#12883a"), (data["curves_015"], "#6a3d9a")):
         wave = table.isel(point=(table["rhythm"] == "wave") & table["borders_stable"])
         torus = wave.isel(point=(wave["kind"] == "torus") & (wave["I"] < 0.5)).sortby("g")
+        if not torus.sizes["point"]:  # a grid changed by the user may miss the curve
+            ax.plot([], [], color=colour, label="no torus curve found")
+            continue
         ax.plot(torus["g"], torus["angle"], color=colour, label=setting(torus.isel(point=0), ["eps"]))
         inset.plot(torus["I"], torus["g"], color=colour)
         # A parabola through the origin that meets the curve's lower end with its slope.
