@@ -108,10 +108,8 @@ def _diffrax(
 
 
 def scaling() -> None:
-    """A sweep of two chunks, and one of twenty. The chunks are made small, to keep this short."""
-    small, large = (
-        workflow(plane(currents, 6), "basins", {"chunk_size": 18}, grid=40) for currents in (6, 60)
-    )
-    for name, run in (("36 points", small), ("360 points", large)):
+    """The standard sweep and one with ten times its points, each as a whole Snakemake run."""
+    small, large = (workflow(plane(currents), "basins", grid=40) for currents in (12, 120))
+    for name, run in (("144 points", small), ("1440 points", large)):
         print(f"  {name}: {run.seconds:.0f} s, largest job {run.megabytes:.0f} MB")
     print(f"  {large.seconds / small.seconds:.1f} times as long (limit 11)")

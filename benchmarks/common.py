@@ -51,14 +51,12 @@ class Run(NamedTuple):
     dataset: xr.Dataset
 
 
-def workflow(grid: Grid, analysis: str, config: dict | None = None, /, **settings: Any) -> Run:
+def workflow(grid: Grid, analysis: str, /, **settings: Any) -> Run:
     """A whole Snakemake run of one study in an empty folder: start-up, compilation and pictures included."""
     parameters = {name: values.tolist() for name, values in grid.axes.items()}
     study = {"parameters": parameters, "analyses": [analysis], analysis: settings}
     with tempfile.TemporaryDirectory() as name:
-        (folder := Path(name)).joinpath("study.yaml").write_text(
-            json.dumps({"studies": {"bench": study}, **(config or {})})
-        )
+        (folder := Path(name)).joinpath("study.yaml").write_text(json.dumps({"studies": {"bench": study}}))
         command = [sys.executable, "-m", "snakemake", "-s", str(HERE.parent / "Snakefile"), f"-c{CORES}"]
         began = time.perf_counter()
         subprocess.run([*command, "--configfile", "study.yaml"], cwd=folder, check=True, capture_output=True)
