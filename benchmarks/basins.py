@@ -108,8 +108,8 @@ def _diffrax(
 
 
 def scaling() -> None:
-    """The standard sweep and one with ten times its points, each as a whole Snakemake run."""
-    small, large = (workflow(plane(currents), "basins", grid=40) for currents in (12, 120))
-    for name, run in (("144 points", small), ("1440 points", large)):
+    """A sweep that fills two chunks and one that fills twenty, each as a whole Snakemake run."""
+    small, large = (workflow(plane(currents), "basins", grid=40) for currents in (40, 400))
+    for name, run in (("480 points", small), ("4800 points", large)):
         print(f"  {name}: {run.seconds:.0f} s, largest job {run.megabytes:.0f} MB")
     print(f"  {large.seconds / small.seconds:.1f} times as long (limit 11)")
