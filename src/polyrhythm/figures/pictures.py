@@ -133,7 +133,7 @@ def bifurcations(table: xr.Dataset) -> Figure:
 
 def return_map(dataset: xr.Dataset) -> Figure:
     sweep = Sweep(dataset, free=0)
-    for part, (ax,) in sweep.rows(1, height=4.5):
+    for part, (ax,) in sweep.rows(1, width=4.3, height=4.5, abreast=3):
         torus.torus_axes(ax)
         if "trajectory" in part:
             torus.geometry(ax, part)

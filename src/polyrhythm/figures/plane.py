@@ -27,8 +27,11 @@ def colour_map(
     mesh = ax.pcolormesh(x, y, values.values.T, cmap=colours, norm=norm, shading="nearest", rasterized=True)
     ax.set(xlabel=label(across), ylabel=label(up))
     ax.locator_params(nbins=5)
-    if min(len(x), len(y)) > 5:
-        ax.set(xlim=x[[0, -1]], ylim=y[[0, -1]])
+    for axis, computed, limit in ((ax.xaxis, x, ax.set_xlim), (ax.yaxis, y, ax.set_ylim)):
+        if len(computed) > 5:
+            limit(*computed[[0, -1]])
+        else:  # wide cells reach past the grid, where a tick would name a value that was never computed
+            axis.set_ticks(computed, [f"{value:.4g}" for value in computed])
     return mesh
 
 

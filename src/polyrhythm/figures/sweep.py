@@ -1,6 +1,7 @@
 """A layout that suits a study's grid: one point, a line, a plane, or a stack of planes."""
 
 import itertools
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -36,17 +37,20 @@ class Sweep:
             ]
 
     def rows(
-        self, columns: int, width: float = 3.4, height: float = 2.9
+        self, columns: int, width: float = 3.4, height: float = 2.9, abreast: int = 1
     ) -> Iterator[tuple[xr.Dataset, list[Axes]]]:
-        self.figure.set_size_inches(max(5.5, width * columns), height * len(self.slices) + 0.8)
+        """Each slice with its panels. Up to `abreast` slices stand side by side."""
+        across = columns * min(abreast, len(self.slices))
+        down = math.ceil(len(self.slices) / abreast)
+        self.figure.set_size_inches(max(5.5, width * across), height * down + 0.8)
         heading = f"{self.dataset.attrs['analysis']} of {self.dataset.attrs['circuit']}"
         self.figure.suptitle("\n".join([heading, *self.notes]), parse_math=False, size=8)
-        for index, axes in zip(
-            self.slices, self.figure.subplots(len(self.slices), columns, squeeze=False), strict=True
-        ):
+        cells = self.figure.add_gridspec(down, across)
+        for row, index in enumerate(self.slices):
+            axes = [self.figure.add_subplot(cells[row * columns + k]) for k in range(columns)]
             part = self.dataset.isel(dict(zip(self.others, index, strict=True)))
             axes[0].set_title(setting(part, self.others), loc="right", size=7)
-            yield (part.sortby(self.axes) if self.axes else part), list(axes)
+            yield (part.sortby(self.axes) if self.axes else part), axes
 
     def line(self, ax: Axes, values: xr.DataArray, **look: object) -> None:
         ax.plot(values[self.axes[0]], values, **({"marker": "."} | look))  # type: ignore[arg-type]
