@@ -11,7 +11,7 @@ paper: env
 	$(VENV)/bin/snakemake --cores all paper
 
 test: env
-	$(VENV)/bin/pytest -n 2 --dist loadfile
+	$(VENV)/bin/pytest -n 2 --dist loadfile --no-loadscope-reorder
 
 lint: env
 	$(VENV)/bin/ruff check .

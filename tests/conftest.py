@@ -21,6 +21,12 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 
+def pytest_collection_modifyitems(items):
+    """The slow files go first, so that the workers end together."""
+    slow = ("workflow", "own_circuits", "paper", "install", "continuation", "diffusion", "atlas", "study")
+    items.sort(key=lambda item: item.path.stem.removeprefix("test_") not in slow)
+
+
 def points_of(circuit, *rows):
     """Parameter points from mappings; keys that are no parameter of the circuit are ignored."""
     return np.array(
