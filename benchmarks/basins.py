@@ -110,6 +110,8 @@ def _diffrax(
 def scaling() -> None:
     """A sweep that fills two chunks and one that fills twenty, each as a whole Snakemake run."""
     small, large = (workflow(plane(currents), "basins", grid=40) for currents in (40, 400))
-    for name, run in (("480 points", small), ("4800 points", large)):
-        print(f"  {name}: {run.seconds:.0f} s, largest job {run.megabytes:.0f} MB")
+    for run in (small, large):
+        print(
+            f"  {run.dataset['status'].size} points: {run.seconds:.0f} s, largest job {run.megabytes:.0f} MB"
+        )
     print(f"  {large.seconds / small.seconds:.1f} times as long (limit 11)")

@@ -16,7 +16,7 @@ MOST_ROWS = 6
 
 
 class Sweep:
-    """The dataset in slices of at most `free` swept parameters, one row of panels per slice."""
+    """The dataset in slices of at most `free` swept parameters, with a group of panels for each."""
 
     def __init__(self, dataset: xr.Dataset, free: int = 2) -> None:
         names = dataset.attrs["parameters"].split()
@@ -46,8 +46,8 @@ class Sweep:
         heading = f"{self.dataset.attrs['analysis']} of {self.dataset.attrs['circuit']}"
         self.figure.suptitle("\n".join([heading, *self.notes]), parse_math=False, size=8)
         cells = self.figure.add_gridspec(down, across)
-        for row, index in enumerate(self.slices):
-            axes = [self.figure.add_subplot(cells[row * columns + k]) for k in range(columns)]
+        for place, index in enumerate(self.slices):
+            axes = [self.figure.add_subplot(cells[place * columns + k]) for k in range(columns)]
             part = self.dataset.isel(dict(zip(self.others, index, strict=True)))
             axes[0].set_title(setting(part, self.others), loc="right", size=7)
             yield (part.sortby(self.axes) if self.axes else part), axes
