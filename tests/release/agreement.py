@@ -1,4 +1,4 @@
-"""What it means for a dataset of today to agree with one that version 0.1.0 saved.
+"""What it means for a dataset of today to agree with one that a release saved.
 
 Variables may be added, and slots may be added or come in another order. Values agree within the accuracy
 that the manual states, since processors round differently and methods improve.
@@ -18,6 +18,8 @@ SHOT = 1e-4  # orbits by shooting move by under 2e-6 with the step, and their de
 CONTINUED = 1e-3  # multipliers, and curves as a share of the ranges; a chord may sag by 2e-4
 ON_ORBIT = 0.02  # how far the state moves in LAG cycles, at its fastest
 SEPARATRIX = 0.01  # cycles: chords between the points of a map cut the corners of its curve
+DUTY = 2e-3  # a duty cycle is the difference of two crossings, each of which may be LAG off
+PULSE = 0.03  # relative: how far the smallest pulse may be from that of a finer search
 ERRORS = 4  # standard errors by which noisy results may differ
 
 SAME_ATTRIBUTES = ("analysis", "circuit", "parameters", "seed", "onset_variable", "threshold", "continued")
@@ -34,8 +36,14 @@ def agree(old, new):
         assert (now.dims, now.dtype.kind) == (then.dims, then.dtype.kind), name
         assert then.attrs.keys() <= now.attrs.keys(), name
         assert now.attrs.get("units") == then.attrs.get("units"), name
-    equal(old, new, *old.coords, *{"status"} & set(old))
+    equal(old, new, *old.coords, *among(old, "status", "cell_name", "starts_run", "drive_period"))
+    close(old, new, *among(old, "threshold"), atol=1e-12)
     globals()[old.attrs["analysis"]](old, new)
+
+
+def among(dataset, *names):
+    """Those that the dataset has: the first release lacks many."""
+    return [name for name in names if name in dataset]
 
 
 def contained(old, new):
@@ -90,8 +98,20 @@ def distance_to_curve(places, curve, wrap=lambda difference: difference):
     return np.linalg.norm(offsets - along[..., None] * chords, axis=2).min(axis=1)
 
 
-def rates(circuit, y, I, eps=0.17, g=None, E=-1.5, gap=0, detuning=0):
-    """The three circuits, written a second time."""
+def wired_rates(y, I, g, detuning):
+    (V, x), relay = y[:4].reshape(2, 2).T, y[4:]
+    dV = V - V**3 + I + [0, detuning] - x + g * expit(20 * relay[::-1]) * (-1.5 - V)
+    return np.append(np.stack([dV, 0.17 * (expit(10 * V) - x)], axis=1), -1 - relay + 2 * expit(20 * V))
+
+
+def forced_rates(y, amp, beat, I, g):
+    return np.append(rates("two_cells", y[:4], I, g=g) + [amp * np.sin(y[4]), 0, 0, 0], 2 * np.pi / beat)
+
+
+def rates(circuit, y, I, eps=0.17, g=None, E=-1.5, gap=0, detuning=0, **drive):
+    """The circuits, written a second time."""
+    if circuit in ("wired", "forced"):
+        return wired_rates(y, I, g, detuning) if circuit == "wired" else forced_rates(y, I=I, g=g, **drive)
     V, x, *synapse = y.reshape(3 if circuit == "fitzhugh_nagumo" else 2, -1).T
     released = synapse[0] if synapse else expit((100 if circuit == "fitzhugh_nagumo" else 30) * V)
     drive = I + detuning * np.arange(len(V)) + gap * (V[::-1] - V)
@@ -113,12 +133,28 @@ def on_one_orbit(old, new):
         times,
         rtol=1e-7,
     ).y.T
-    assert np.linalg.norm(orbit[-1] - start) < ON_ORBIT
-    assert distance_to_curve(old["state"].values[None], orbit) < ON_ORBIT
+    saved = old["state"].values[None]
+    if "drive_period" in old:  # the drive's phase is an angle
+        orbit, saved = (np.c_[y[:, :-1], np.cos(y[:, -1]), np.sin(y[:, -1])] for y in (orbit, saved))
+    assert np.linalg.norm(orbit[-1] - orbit[0]) < ON_ORBIT
+    assert distance_to_curve(saved, orbit) < ON_ORBIT
+
+
+def same_attractors(then, now):
+    """At one point, in matching slots."""
+    equal(then, now, "pattern", *among(then, "label", "spikes", "bursts"))
+    equal(then, now, *among(then, "entrained", "locking", "drive_cycles"))
+    close(then, now, *among(then, "fraction", "fraction_error"), atol=1e-12)
+    close(then, now, *among(then, "period", "full_period", "drive_ratio"), rtol=PERIOD)
+    close(then, now, *among(then, "duty_cycle"), atol=DUTY)
+    close(then, now, *among(then, "low", "high"), atol=ON_ORBIT)
+    same_lags(then, now, *among(then, "lag", "drive_lag"), atol=LAG)
+    for slot in np.flatnonzero(np.isfinite(then["period"].values)):
+        on_one_orbit(then.isel(attractor=slot), now.isel(attractor=slot))
 
 
 def basins(old, new):
-    close(old, new, *{"start_lag"} & set(old), atol=1e-12)
+    close(old, new, *among(old, "start_lag", "basin_entropy", "boundary_entropy"), atol=1e-12)
     families = set()
     for then, now in points(old, new):
         assert_array_equal(*(each["name"].values[each["basin"].values] for each in (now, then)))
@@ -126,14 +162,26 @@ def basins(old, new):
         assert now["step"] > 0 or np.isnan(then["step"])
         # Attractors that no start reaches may be listed too.
         then, now = matched(then, now, "name", "lag", lambda dataset, _: dataset["fraction"] > 0)
-        equal(then, now, "pattern")
-        close(then, now, "fraction", atol=1e-12)
-        close(then, now, "period", rtol=PERIOD)
-        same_lags(then, now, "lag", atol=LAG)
+        same_attractors(then, now)
         families |= set(zip(then["family"].values, now["family"].values, strict=True))
-        for slot in np.flatnonzero(np.isfinite(then["period"].values)):
-            on_one_orbit(then.isel(attractor=slot), now.isel(attractor=slot))
     assert len(families) == len({a for a, _ in families}) == len({b for _, b in families})
+
+
+def robustness(old, new):
+    """Of symmetric pulses any may be given, so their cell, phase and target are compared through the maps."""
+    for pair in points(old, new):
+        assert_array_equal(*(each["name"].values[each["map_target"].values] for each in pair))
+        then, now = matched(*pair, "name", "lag")
+        same_attractors(then, now)
+        equal(then, now, "pulse_status", "lifetime_status")
+        close(then, now, "pulse", "pulse_bound", rtol=PULSE)
+        close(then, now, "phase_zero", "map_size", "map_phase", atol=ON_ORBIT)
+        error = np.hypot(then["log10_lifetime_error"], now["log10_lifetime_error"])
+        assert (abs(now["log10_lifetime"] - then["log10_lifetime"]) < ERRORS * error).all()
+        # A lifetime falls at least as the square of the noise, so a tolerance has at most half its error.
+        assert (abs(np.log10(now["noise_tolerance"] / then["noise_tolerance"])) < ERRORS * error / 2).all()
+        rate = (10 ** now["log10_rate"]).sum("target")
+        assert_allclose(-np.log10(rate), now["log10_lifetime"], atol=1e-9)
 
 
 def cell(old, new):
@@ -141,7 +189,7 @@ def cell(old, new):
 
 
 def reduction(old, new):
-    equal(old, new, "index_sum")
+    equal(old, new, *among(old, "index_sum", "equilibria"))
     same_lags(old, new, "lag", atol=SHOT)
     close(old, new, "eigenvalue_re", "eigenvalue_im", atol=SHOT, rtol=SHOT)
     for pair in points(old, new):
@@ -156,6 +204,7 @@ def reduction(old, new):
 
 def floquet(old, new):
     close(old, new, "period", rtol=SHOT)
+    equal(old, new, *among(old, "spikes"))
     close(old, new, "multiplier_re", "multiplier_im", atol=CONTINUED)
     close(old, new, "exponent", atol=CONTINUED / old["period"].min().item())
 
@@ -176,6 +225,10 @@ def diffusion(old, new):
     score = (new["D"] - old["D"]) / np.hypot(new["D_error"], old["D_error"])
     assert abs(score).max() < ERRORS and abs(score.sum()) / np.sqrt(score.size) < ERRORS
     assert 0.5 < (new["D_error"] / old["D_error"]).mean() < 2
+    if "log10_D" in old:
+        equal(old, new, "method")
+        error = np.hypot(new["log10_D_error"], old["log10_D_error"])
+        assert (abs(new["log10_D"] - old["log10_D"]) < ERRORS * error).all()
     axes = old.attrs["parameters"].split()
     for summed in (["source", "target"], [*axes, "target"], [*axes, "source"]):
         then, now = old["switches"].sum(summed), new["switches"].sum(summed)
@@ -205,8 +258,8 @@ def return_map(old, new):
     for then, now in points(old, new):
         for kind, saddle in product(("stable", "unstable"), then["name"].values[then["type"] == "saddle"]):
             for curve in branches(then, kind, saddle):
-                others = branches(now, kind, saddle)
-                assert min(distance_to_curve(curve, other, around).max() for other in others) < SEPARATRIX
+                some, others = curve[:: 1 + len(curve) // 200], branches(now, kind, saddle)
+                assert min(distance_to_curve(some, other, around).max() for other in others) < SEPARATRIX
         then, now = matched(then, now, "name", "lag")
         equal(then, now, "type")
         same_lags(then, now, "lag", atol=SHOT)

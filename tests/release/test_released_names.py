@@ -1,4 +1,4 @@
-"""None of the names in names.yaml goes. test_released_results.py checks those of the datasets' variables."""
+"""No name in a release's names.yaml goes. The tests beside these check those of the datasets' variables."""
 
 import ast
 import importlib
@@ -17,7 +17,15 @@ from conftest import ROOT, needs_auto
 import polyrhythm
 
 HERE = Path(__file__).parent
-NAMES = yaml.safe_load((HERE / "names.yaml").read_text())
+
+
+def joined(earlier, later):
+    if isinstance(earlier, dict):
+        return earlier | {key: joined(earlier.get(key), value) for key, value in later.items()}
+    return earlier + later if isinstance(earlier, list) else later
+
+
+NAMES = joined(*(yaml.safe_load((folder / "names.yaml").read_text()) for folder in (HERE, HERE / "5956779")))
 
 
 def command(folder, *arguments):
@@ -51,6 +59,9 @@ def test_a_circuit_with_every_key_loads_and_has_its_attributes(tmp_path):
     circuit = polyrhythm.load_circuit(tmp_path / "every_key.yaml")
     network = circuit.network
     parts = dict(circuit=circuit, network=network, onset=network.onsets[0], connection=circuit.connections[0])
+    (tmp_path / "resets.yaml").write_text(yaml.safe_dump(NAMES["resets"]))
+    parts["reset"] = polyrhythm.load_circuit(tmp_path / "resets.yaml").network.resets[0]
+    parts["rhythm"] = polyrhythm.load_circuit(HERE / "5956779/wired.yaml").rhythms[0]
     for part, attributes in NAMES["returned"].items():
         assert [name for name in attributes if not hasattr(parts[part], name)] == []
     assert network.variables == ("theta_1", "s_1", "theta_2", "s_2")
@@ -66,9 +77,10 @@ def test_built_in_circuits(name):
     assert defaults.items() <= circuit.defaults.items()
 
 
-@pytest.mark.parametrize("word", NAMES["commands"])
-def test_commands(tmp_path, word):
-    assert NAMES["commands"][word] in command(tmp_path, word)
+@pytest.mark.parametrize("words", NAMES["commands"])
+def test_commands(tmp_path, words):
+    (tmp_path / "5956779").symlink_to(HERE / "5956779")
+    assert NAMES["commands"][words] in command(tmp_path, *words.split())
 
 
 def test_make_targets_and_profiles():
@@ -80,6 +92,7 @@ def test_make_targets_and_profiles():
 def test_every_target_can_be_planned_with_every_config_key(tmp_path):
     (tmp_path / "every_key.yaml").write_text(yaml.safe_dump(NAMES["config"]))
     shutil.copy(HERE / "two_cells.ode", tmp_path)
+    (tmp_path / "5956779").symlink_to(HERE / "5956779")
     files = [f"{name}.{suffix}" for name in NAMES["figures"] for suffix in ("pdf", "png")]
     targets = [f"results/{size}/figures/{file}" for size in ("quick", "paper") for file in files]
     targets += [
