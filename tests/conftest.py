@@ -29,7 +29,7 @@ settings.load_profile("seeded")
 def pytest_collection_modifyitems(items):
     """The slow files go first, so that the workers end together."""
     slow = ("workflow", "own_circuits", "paper", "install", "continuation", "diffusion", "atlas", "study")
-    slow += ("released_results", "released_studies")
+    slow += ("released_results", "released_studies", "history", "outdated")
     items.sort(key=lambda item: item.path.stem.removeprefix("test_") not in slow)
 
 

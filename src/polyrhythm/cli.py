@@ -5,7 +5,7 @@ import sys
 from importlib import import_module
 
 from polyrhythm import __version__
-from polyrhythm.errors import InputError, NumericalError
+from polyrhythm.errors import InputError, MachineError, NumericalError
 
 HELP = """\
 usage: polyrhythm check FILE
@@ -49,7 +49,7 @@ def dispatch(arguments: list[str]) -> int:
 def main() -> None:
     try:
         sys.exit(dispatch(sys.argv[1:]))
-    except (InputError, NumericalError) as error:
+    except (InputError, MachineError, NumericalError) as error:
         from polyrhythm.study.listener import plain_lines
 
         sys.exit(plain_lines(error))

@@ -1,5 +1,6 @@
 """Build, write and read datasets. No half-written file is ever taken for a result."""
 
+import errno
 import math
 import os
 import re
@@ -15,8 +16,16 @@ import numpy as np
 import psutil
 import xarray as xr
 
+from polyrhythm.errors import MachineError
+
 FORMAT_VERSION = 1
 ABANDONED_SECONDS = 24 * 3600  # no job asks a cluster for longer
+NO_ROOM = {
+    errno.ENOSPC: "the disk is full",
+    errno.EDQUOT: "your disk quota is used up",
+    errno.EFBIG: "the disk, or `ulimit -f`, allows no larger file",
+}
+TRIAL_BYTES = 2**20
 
 Data = dict[str, xr.Dataset]  # what a figure or a claim reads, by name
 
@@ -47,16 +56,34 @@ def replacing(path: str | Path) -> Iterator[Path]:
     Each writer has a file of its own: after a lost connection a cluster may run one job twice.
     """
     path = Path(path)
-    path.parent.mkdir(parents=True, exist_ok=True)
-    _remove_leftovers(path)
     aside = path.with_name(f".{path.name}.{secrets.token_hex(4)}@{os.getpid()}@{socket.gethostname()}.part")
     try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        _remove_leftovers(path)
         yield aside
         with aside.open("rb") as file:
             os.fsync(file.fileno())
         aside.replace(path)
+    except (OSError, RuntimeError) as error:
+        if cause := lack_of_room(aside, error):
+            raise MachineError(f"{path}: cannot be written: {cause}. Make room, and run again.") from None
+        raise
     finally:
-        aside.unlink(missing_ok=True)
+        with suppress(OSError):
+            aside.unlink()
+
+
+def lack_of_room(file: Path, error: Exception | None = None) -> str:
+    """Why a scratch file cannot grow, if so. HDF5 does not say why a write failed, so this tries one."""
+    if getattr(error, "errno", None) not in NO_ROOM:
+        try:
+            with file.open("ab") as end:
+                end.write(os.urandom(TRIAL_BYTES))  # some disks compress
+                end.flush()
+                os.fsync(end.fileno())
+        except OSError as refusal:
+            error = refusal
+    return NO_ROOM.get(getattr(error, "errno", 0), "")
 
 
 def _remove_leftovers(path: Path) -> None:

@@ -7,3 +7,7 @@ class InputError(ValueError):
 
 class NumericalError(RuntimeError):
     """A computation that cannot go on. The message names the parameters and the setting to change."""
+
+
+class MachineError(RuntimeError):
+    """The machine lacks something, such as room on a disk. The message names it, and the way out."""

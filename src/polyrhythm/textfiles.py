@@ -1,7 +1,11 @@
 """Read the files that people write, however their editor saved them."""
 
 import codecs
+import os
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
@@ -24,8 +28,33 @@ _MARKS = (
 _LOOKALIKES = str.maketrans({"\u00a0": " ", "\u202f": " ", "\u2212": "-", "\x1a": None, "\ufeff": None})
 
 
+Texts = dict[str, str]  # by their files' absolute paths
+_kept = ContextVar[Texts | None]("kept", default=None)
+
+
+@contextmanager
+def kept_in(texts: Texts) -> Iterator[None]:
+    """Within the block a file that is in `texts` is taken from there, and any other is added as it is read.
+
+    A run hands its texts to its jobs, so that an edit while it lasts reaches none of them.
+    """
+    token = _kept.set(texts)
+    try:
+        yield
+    finally:
+        _kept.reset(token)
+
+
 def read_text(path: Path) -> str:
     """The text of a file with plain line ends. Bytes that are not UTF-8 are read as Windows-1252."""
+    if (texts := _kept.get()) is None:
+        return _decoded(path)
+    if (key := os.path.abspath(path)) not in texts:
+        texts[key] = _decoded(path)
+    return texts[key]
+
+
+def _decoded(path: Path) -> str:
     try:
         with path.open("rb") as file:
             data = file.read(MAX_BYTES + 1)

@@ -11,7 +11,7 @@ if workflow.is_main_process and not workflow.output_settings.dryrun:
     TEMPLATE.start()
 
 from polyrhythm.analyses import NAMES
-from polyrhythm.study import listener, supervise
+from polyrhythm.study import listener, snapshot, supervise
 from polyrhythm.study.fingerprint import fingerprint
 from polyrhythm.study.rules import (
     Rules,
@@ -22,8 +22,8 @@ from polyrhythm.study.rules import (
     pointwise_analyses,
     requested,
     short_job,
+    stopping,
 )
-from polyrhythm.study.tasks import spec_of
 
 ROOT = Path(workflow.basedir)
 CONDA = str(ROOT / "envs/conda.yaml")
@@ -31,15 +31,41 @@ KERNELS = ".snakemake/kernels"
 LOCK_OWNER = supervise.LockOwner(Path(".snakemake/lock_owners").absolute())
 HAVE_PAPER = find_spec("polyrhythm.paper") is not None
 
+SNAPSHOT = {} if workflow.is_main_process else snapshot.load()
 PLAN = load_plan(
-    ROOT / "config/config.yaml", workflow.config_settings.configfiles, workflow.config_settings.config
+    ROOT / "config/config.yaml",
+    workflow.config_settings.configfiles,
+    workflow.config_settings.config,
+    SNAPSHOT.get("texts"),
 )
 RULES = Rules(PLAN)
+RULES.results.layouts |= SNAPSHOT.get("layouts", {})
 gc.freeze()  # which spares the collections at exit
 
 if workflow.is_main_process:
     LOCK_OWNER.clear_stale_locks()
     listener.current.targets = lambda folder=Path.cwd(): requested(workflow.dag.targetjobs, folder)
+    snapshot.name_file()
+
+    envvars:
+        snapshot.VARIABLE,
+
+
+def outdated(name):
+    """An input that has the rule's job run if its output is not what this run would make."""
+    if not workflow.is_main_process:  # a job that a cluster runs is decided already
+        return []
+    return lambda w: RULES.outdated(getattr(rules, name), w, ROOT / "workflow/scripts")
+
+
+def undated(files):
+    """Inputs that the output's hashes cover, so their dates do not matter. --forcerun still carries on."""
+
+    def inputs(w):
+        paths = files(w) if callable(files) else [files.format(**w)]
+        return list(paths) if workflow.dag_settings.forcerun else [ancient(path) for path in paths]
+
+    return inputs
 
 
 wildcard_constraints:
@@ -53,6 +79,9 @@ onstart:
     LOCK_OWNER.claim(getattr(workflow.persistence, "_lockfile", {}).values())
     planned = list(workflow.dag.needrun_jobs())
     RULES.note_warnings(planned)
+    with stopping():
+        decided = {"texts": PLAN.texts, "layouts": RULES.results.layouts}
+        snapshot.save(decided, lasting=workflow.remote_execution_settings.immediate_submit)
     if workflow.local_exec:  # on a cluster only the jobs can tell, and they fail likewise
         RULES.check_gpu(ROOT / "workflow/scripts/check_gpu.py")
         listener.current.begin({job.jobid: RULES.estimate(job) for job in planned}, workflow.cores)

@@ -16,6 +16,7 @@ rule paper:
 rule figure:
     input:
         unpack(lambda w: figure_datasets(RULES, w)),
+        outdated=outdated("figure"),
     output:
         "results/{resolution}/figures/{figure}.pdf",
         report(
@@ -33,6 +34,7 @@ rule figure:
         mem_mb=1500,
         runtime=short_job,
     params:
+        shown=lambda w: figure_datasets(RULES, w),
         caption=lambda w: FIGURES[w.figure]["caption"],
         code=lambda w: fingerprint(f"polyrhythm.paper.figures.{w.figure}"),
     script:
@@ -42,6 +44,7 @@ rule figure:
 rule claims:
     input:
         unpack(claim_datasets),
+        outdated=outdated("claims"),
     output:
         report("results/{resolution}/claims.md", caption="../report/claims.rst", category="Claims"),
     log:
@@ -53,6 +56,7 @@ rule claims:
         mem_mb=2000,
         runtime=short_job,
     params:
+        read=claim_datasets,
         code=fingerprint("polyrhythm.paper.claims.report"),
     script:
         "../scripts/claims.py"
@@ -63,6 +67,7 @@ rule docs:
     input:
         figures=expand("results/paper/figures/{name}.png", name=FIGURES),
         claims="results/paper/claims.md",
+        outdated=outdated("docs"),
     output:
         figures=expand("docs/gallery/{name}.png", name=FIGURES),
         gallery="docs/figures.md",

@@ -11,6 +11,7 @@ rule published:
 rule published_figure:
     input:
         unpack(lambda w: datasets_of(w.circuit)),
+        outdated=outdated("published_figure"),
     output:
         "results/published/figures/{circuit}.pdf",
         report(
@@ -30,6 +31,7 @@ rule published_figure:
         mem_mb=1500,
         runtime=short_job,
     params:
+        shown=lambda w: datasets_of(w.circuit),
         caption=lambda w: CIRCUITS[w.circuit]["caption"],
         code=lambda w: fingerprint(f"polyrhythm.published.{w.circuit}"),
     script:
@@ -39,6 +41,7 @@ rule published_figure:
 rule published_claims:
     input:
         unpack(lambda w: datasets_of(*CIRCUITS)),
+        outdated=outdated("published_claims"),
     output:
         report("results/published/claims.md", caption="../report/claims.rst", category="Claims"),
     log:
@@ -50,6 +53,7 @@ rule published_claims:
         mem_mb=1500,
         runtime=short_job,
     params:
+        read=lambda w: datasets_of(*CIRCUITS),
         code=lambda w: fingerprint("polyrhythm.published.report"),
     script:
         "../scripts/published_claims.py"

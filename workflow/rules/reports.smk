@@ -1,6 +1,7 @@
 rule picture:
     input:
         "results/{study}/{analysis}.nc",
+        outdated=outdated("picture"),
     output:
         report(
             "results/{study}/{analysis}.png",
@@ -26,6 +27,7 @@ rule waveforms:
     """Two cycles of every attractor, for the atlas."""
     input:
         "results/{study}/basins.nc",
+        outdated=outdated("waveforms"),
     output:
         "results/{study}/atlas/waveforms.nc",
     log:
@@ -37,7 +39,7 @@ rule waveforms:
         mem_mb=2000,
         runtime=short_job,
     params:
-        task=lambda w: spec_of(RULES.task(w.study, "basins")),
+        task=lambda w: RULES.spec_for(w.study, "basins"),
         kernels=KERNELS,
         code=fingerprint("polyrhythm.analyses.basins.waveforms"),
     script:
@@ -47,6 +49,7 @@ rule waveforms:
 rule atlas:
     input:
         unpack(lambda w: RULES.atlas_inputs(w.study)),
+        outdated=outdated("atlas"),
     output:
         "results/{study}/atlas.html",
     log:
@@ -58,6 +61,7 @@ rule atlas:
         mem_mb=2000,
         runtime=short_job,
     params:
+        shown=lambda w: list(RULES.atlas_inputs(w.study)),
         code=fingerprint("polyrhythm.report.atlas.page", "polyrhythm.analyses.cell.atlas"),
     script:
         "../scripts/atlas.py"
@@ -67,6 +71,7 @@ rule portraits:
     """The voltage traces of each rhythm."""
     input:
         "results/{study}/basins.nc",
+        outdated=outdated("portraits"),
     output:
         report(
             "results/{study}/rhythms.png",
@@ -82,7 +87,7 @@ rule portraits:
         mem_mb=2000,
         runtime=short_job,
     params:
-        task=lambda w: spec_of(RULES.task(w.study, "basins")),
+        task=lambda w: RULES.spec_for(w.study, "basins"),
         kernels=KERNELS,
         code=fingerprint("polyrhythm.analyses.basins.portraits"),
     script:
@@ -97,6 +102,7 @@ rule summary:
         linked=lambda w: [
             ancient(file) for files in RULES.study_files(w.study).values() for file in files[1:]
         ],
+        outdated=outdated("summary"),
     output:
         text="results/{study}/summary.md",
         table="results/{study}/summary.csv",

@@ -1,5 +1,7 @@
 rule chunk:
     """Any analysis that works point by point, on one range of the grid."""
+    input:
+        outdated=outdated("chunk"),
     output:
         temp("results/{study}/chunks/{analysis}_{chunk}.nc"),
     log:
@@ -26,7 +28,8 @@ rule chunk:
 
 rule gather:
     input:
-        RULES.chunk_files,
+        chunks=undated(RULES.chunk_files),
+        outdated=outdated("gather"),
     output:
         "results/{study}/{analysis}.nc",
     log:
@@ -43,7 +46,6 @@ rule gather:
     params:
         task=RULES.spec,
         kernels=KERNELS,
-        # The chunks are gone by the next run, so their code counts here too.
-        code=code("polyrhythm.study.finish", "compute", "continued", "whole_grid"),
+        code=code("polyrhythm.study.finish", "whole_grid"),
     script:
         "../scripts/gather.py"

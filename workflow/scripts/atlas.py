@@ -1,6 +1,6 @@
-from polyrhythm.study.jobs import job
+from polyrhythm.study.jobs import recorded_job
 
-with job(snakemake.log[0]):
+with recorded_job(snakemake):
     from pathlib import Path
 
     import xarray as xr
@@ -9,6 +9,6 @@ with job(snakemake.log[0]):
     from polyrhythm.datasets import save_text
     from polyrhythm.report.atlas.page import page
 
-    data = {key: xr.load_dataset(path) for key, path in snakemake.input.items()}
+    data = {key: xr.load_dataset(path) for key, path in snakemake.input.items() if key != "outdated"}
     data = atlas_data(data["cell"]) if "cell" in data else data
     save_text(page(Path(snakemake.wildcards.study).name, data), snakemake.output[0])

@@ -1,10 +1,10 @@
-from polyrhythm.study.jobs import job
+from polyrhythm.study.jobs import recorded_job
 
-with job(snakemake.log[0]):
+with recorded_job(snakemake):
     import xarray as xr
 
     from polyrhythm.datasets import save_text
     from polyrhythm.paper.claims.report import report
 
-    data = {key: xr.load_dataset(path) for key, path in snakemake.input.items()}
+    data = {key: xr.load_dataset(path) for key, path in snakemake.input.items() if key != "outdated"}
     save_text(report(data, snakemake.wildcards.resolution), snakemake.output[0])

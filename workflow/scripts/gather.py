@@ -3,6 +3,7 @@ from polyrhythm.study.jobs import job
 with job(snakemake.log[0]):
     from polyrhythm.analyses.table import analysis_named
     from polyrhythm.study.finish import finish
+    from polyrhythm.study.records import reading
     from polyrhythm.study.tasks import from_spec
 
     task = from_spec(snakemake.params.task)
@@ -10,4 +11,5 @@ with job(snakemake.log[0]):
         from polyrhythm.study.compute import prepare  # JAX takes longer to start than a gathering takes
 
         prepare(cache=snakemake.params.kernels)
-    finish(task, snakemake.input, snakemake.output[0])
+    with reading(snakemake.input.chunks):
+        finish(task, snakemake.input.chunks, snakemake.output[0])

@@ -7,8 +7,11 @@ with job(snakemake.log[0]):
     from polyrhythm.auto.first_orbit import load_first_orbits
     from polyrhythm.datasets import save
     from polyrhythm.study.compute import prepare
+    from polyrhythm.study.records import reading
     from polyrhythm.study.tasks import from_spec
 
     prepare(cache=snakemake.params.kernels)
-    task, curves = from_spec(snakemake.params.task), xr.load_dataset(snakemake.input.curves)
-    save(bifurcations(task, curves, load_first_orbits(snakemake.input.first_orbits)), snakemake.output[0])
+    task, first_orbits = from_spec(snakemake.params.task), load_first_orbits(snakemake.input.first_orbits[0])
+    with reading(snakemake.input.curves):
+        curves = xr.load_dataset(snakemake.input.curves[0])
+    save(bifurcations(task, curves, first_orbits), snakemake.output[0])

@@ -1,6 +1,6 @@
-from polyrhythm.study.jobs import job
+from polyrhythm.study.jobs import recorded_job
 
-with job(snakemake.log[0]):
+with recorded_job(snakemake):
     from polyrhythm.analyses.basins.portraits import portraits
     from polyrhythm.datasets import thinned
     from polyrhythm.report.style import save_figure

@@ -1,6 +1,6 @@
-from polyrhythm.study.jobs import job
+from polyrhythm.study.jobs import recorded_job
 
-with job(snakemake.log[0]):
+with recorded_job(snakemake):
     from importlib import import_module
 
     import xarray as xr
@@ -8,5 +8,5 @@ with job(snakemake.log[0]):
     from polyrhythm.report.style import save_figure
 
     module = import_module(f"polyrhythm.published.{snakemake.wildcards.circuit}")
-    data = {key: xr.load_dataset(path) for key, path in snakemake.input.items()}
+    data = {key: xr.load_dataset(path) for key, path in snakemake.input.items() if key != "outdated"}
     save_figure(module.draw(data), *snakemake.output)

@@ -1,6 +1,6 @@
-from polyrhythm.study.jobs import job
+from polyrhythm.study.jobs import recorded_job
 
-with job(snakemake.log[0]):
+with recorded_job(snakemake):
     from polyrhythm.study.summary import write_summary
     from polyrhythm.study.tasks import from_spec
 

@@ -62,7 +62,7 @@ def read_any(
     *,
     parameter_set: str | None = None,
 ) -> Circuit:
-    """As `load_circuit`, in silence: every job of a workflow reads the circuit again."""
+    """As `load_circuit`, in silence: every job of a workflow parses the circuit again."""
     path = circuit_path(circuit)
     if path.suffix.lower() == ".ode":
         from polyrhythm.circuit.ode.file import read_ode

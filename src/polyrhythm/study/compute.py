@@ -9,6 +9,7 @@ import xarray as xr
 from polyrhythm.analyses.table import analysis_named
 from polyrhythm.analyses.task import Task
 from polyrhythm.simulate.backend import platform, use_device
+from polyrhythm.study.provenance import stamp_of
 
 
 def prepare(device: str = "cpu", cache: str | Path | None = None) -> str:
@@ -20,4 +21,4 @@ def compute(task: Task, start: int, stop: int) -> xr.Dataset:
     step = analysis_named(task.analysis).load("compute")
     options = {"integration": task.study.integration} if "integration" in signature(step).parameters else {}
     found = step(task.circuit, task.grid.points(start, stop), task.settings, **options)
-    return found.assign_attrs(device=platform())
+    return found.assign_attrs(stamp_of(task), device=platform(), points=[start, stop])

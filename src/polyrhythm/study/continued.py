@@ -9,6 +9,7 @@ from polyrhythm.analyses.task import Task
 from polyrhythm.auto.first_orbit import FirstOrbit, load_first_orbits
 from polyrhythm.datasets import save
 from polyrhythm.study.gather import attributes
+from polyrhythm.study.provenance import stamp_of
 
 logger = logging.getLogger(__name__)
 
@@ -31,7 +32,8 @@ def continue_orbits(
                 yield first
 
     found = analysis.load("continued")(task, chosen(), points, logs, threads)
-    save(found if analysis.gathered else found.assign_attrs(attributes(task)), path)
+    own = {**stamp_of(task), "points": list(points)} if analysis.gathered else attributes(task)
+    save(found.assign_attrs(own), path)
     missing = sorted(set(wanted) - seen)
     if (missing or not seen) and points[0] == 0:
         what = " or ".join(missing) or "rhythm"

@@ -15,7 +15,9 @@ from polyrhythm import __version__
 from polyrhythm.analyses.table import analysis_named
 from polyrhythm.analyses.task import Task
 from polyrhythm.datasets import FORMAT_VERSION, POINT, axis_name, fill_value, in_rhythm_order
+from polyrhythm.errors import InputError
 from polyrhythm.grid import blocks
+from polyrhythm.study.provenance import stamp_in, stamp_of
 
 STORED: dict[str, Any] = {"b": "i1", "U": object}
 KEPT_BYTES = 20e6  # chunks that are this small in all are read only once, since opening one is slow
@@ -40,6 +42,7 @@ def attributes(task: Task, device: str = "cpu") -> dict[str, Any]:
         "versions": json.dumps({"polyrhythm": __version__, **versions}),
         "device": device,
         "precision": "float64",
+        **stamp_of(task),
     }
 
 
@@ -49,8 +52,12 @@ def gather(task: Task, chunks: Sequence[str | Path], path: Path) -> None:
     layout, attrs = dict[Any, tuple](), dict[Any, Any]()
     failures: list[str] = []
     small, kept = sum(Path(chunk).stat().st_size for chunk in chunks) < KEPT_BYTES, {}
+    stamp, covered = stamp_of(task), 0
     for chunk in chunks:
         with xr.open_dataset(chunk) as part:
+            if stamp_in(part.attrs) != stamp or part.attrs["points"][0] != covered:
+                raise InputError(f"{chunk} was made from other inputs than this run's. Start the run again.")
+            covered = part.attrs.pop("points")[1]
             if small:
                 kept[chunk] = part.load()
             sizes |= {str(dim): max(size, sizes.get(str(dim), 0)) for dim, size in part.sizes.items()}

@@ -9,8 +9,9 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
-from polyrhythm.errors import InputError, NumericalError
+from polyrhythm.errors import InputError, MachineError, NumericalError
 from polyrhythm.study.ask import hand_over
 
 OBJECTS_PER_COLLECTION = 200_000  # at Python's own pace, collecting takes a fifth of the time of imports
@@ -54,7 +55,7 @@ def job(log: str | Path) -> Iterator[None]:
     logger.handlers = [file, terminal]
     try:
         yield
-    except (InputError, NumericalError) as error:
+    except (InputError, MachineError, NumericalError) as error:
         logger.error("%s", error)
         sys.exit(1)
     except Exception as error:
@@ -68,3 +69,13 @@ def job(log: str | Path) -> Iterator[None]:
         sum(os.times()[:4]),  # its compilers' and AUTO's too
         peak,
     )
+
+
+@contextmanager
+def recorded_job(snakemake: Any) -> Iterator[None]:
+    """A job whose output is no dataset, and so needs a record of what it was made from."""
+    with job(snakemake.log[0]):
+        from polyrhythm.study.records import recorded
+
+        with recorded(snakemake):
+            yield

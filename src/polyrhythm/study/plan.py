@@ -11,6 +11,7 @@ from polyrhythm.errors import InputError
 from polyrhythm.study import cost
 from polyrhythm.study.config import Study, load_config
 from polyrhythm.study.tasks import check, task_of
+from polyrhythm.textfiles import Texts, kept_in
 
 FOLDERS = {
     "studies": "studies",
@@ -23,8 +24,16 @@ FOLDERS = {
 class Plan:
     """Tasks by the study's folder under results/, and by analysis."""
 
-    def __init__(self, files: Sequence[str | Path], overrides: Mapping[str, Any] | None = None) -> None:
-        self.config, origins = load_config(files, overrides)
+    def __init__(
+        self,
+        files: Sequence[str | Path],
+        overrides: Mapping[str, Any] | None = None,
+        texts: dict[str, Texts] | None = None,
+    ) -> None:
+        """With the `texts` of an earlier plan this is the same plan, whatever has become of the files."""
+        self.texts = texts or {}  # by the circuit that they make up; the config's are under ""
+        with kept_in(self.texts.setdefault("", {})):
+            self.config, origins = load_config(files, overrides)
         self.tasks: dict[str, dict[str, Task]] = {}
         self._chunks: dict[tuple[str, str], list[tuple[int, int]]] = {}
         self._unread: dict[str, tuple[Study, str]] = {}  # whose circuits most runs need not load
@@ -40,7 +49,8 @@ class Plan:
                     self.check_size(list(self.tasks[f"{folder}/{name}"].values()), place)
 
     def add(self, folder: str, study: Study, place: str) -> None:
-        self.tasks[folder] = {analysis: task_of(analysis, study, place) for analysis in study.analyses}
+        texts = self.texts.setdefault(study.circuit, {})
+        self.tasks[folder] = {analysis: task_of(analysis, study, place, texts) for analysis in study.analyses}
         for task in self.tasks[folder].values():
             check(task)
 

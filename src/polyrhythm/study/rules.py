@@ -3,7 +3,9 @@
 import os
 import subprocess
 import sys
-from collections.abc import Callable, Iterable, Mapping
+from collections import UserDict
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NoReturn, Protocol
@@ -11,14 +13,16 @@ from typing import Any, NoReturn, Protocol
 from polyrhythm.analyses.table import Step, analysis_named, every_analysis
 from polyrhythm.analyses.task import Task
 from polyrhythm.auto.install import MISSING, find_auto
-from polyrhythm.errors import InputError
+from polyrhythm.errors import InputError, MachineError
 from polyrhythm.study import cost, listener
 from polyrhythm.study.fingerprint import MODULES, fingerprint
 from polyrhythm.study.listener import Estimate
+from polyrhythm.study.outdated import Results, chunk_file
 from polyrhythm.study.overrides import typed
 from polyrhythm.study.plan import Plan
 from polyrhythm.study.processes import leave
 from polyrhythm.study.tasks import spec_of
+from polyrhythm.textfiles import Texts
 
 MEGABYTES = {"cpu": 2000, "gpu": 6000}  # per chunk; CUDA's libraries take most of the difference
 HEAVY_RULES = ("chunk", "floquet", "bifurcation_curves")  # whose jobs take the time that a plan estimates
@@ -30,20 +34,35 @@ class Wildcards(Protocol):
     chunk: str
 
 
+class Spec(UserDict):
+    """A job's task, with its circuit's text. Snakemake keeps and compares only parameters of plain types."""
+
+
 def stop(message: object) -> NoReturn:
     """End with this message alone. Snakemake would wrap any exception in a traceback."""
     listener.current.refuse(str(message))
     leave(1)
 
 
-def load_plan(defaults: Path, files: Iterable[str | Path], settings: Mapping[str, Any]) -> Plan:
+@contextmanager
+def stopping() -> Iterator[None]:
+    try:
+        yield
+    except (InputError, MachineError) as error:
+        stop(error)
+
+
+def load_plan(
+    defaults: Path,
+    files: Iterable[str | Path],
+    settings: Mapping[str, Any],
+    texts: dict[str, Texts] | None = None,
+) -> Plan:
     """Read Snakemake's config files again, strictly: it lets duplicate keys and decimal commas through."""
     overrides = dict(settings)
     files = [*files, *filter(None, str(overrides.pop("study_file", "")).split(os.pathsep))]
-    try:
-        return Plan([defaults, *map(os.path.relpath, files)], typed(overrides))
-    except InputError as error:
-        stop(error)
+    with stopping():
+        return Plan([defaults, *map(os.path.relpath, files)], typed(overrides), texts)
 
 
 def pointwise_analyses() -> str:
@@ -74,7 +93,7 @@ def short_job(wildcards: object, attempt: int) -> int:
 def needs(jobs: list[Any]) -> tuple[list[dict[str, Any]], list[str]]:
     """A task for each circuit of Snakemake's jobs, and the modules that they run, the first jobs' first."""
     params = [job.params for job in sorted(jobs, key=lambda job: bool(job.input))]
-    specs = {own.task["circuit"]: own.task for own in params if own.get("task")}
+    specs = {own.task["study"]["circuit"]: dict(own.task) for own in params if own.get("task")}
     modules = [module for own in params for module in MODULES.get(own.get("code"), ())]
     return list(specs.values()), list(dict.fromkeys(modules))
 
@@ -88,6 +107,8 @@ def requested(jobs: Iterable[Any], folder: Path) -> list[str]:
 class Rules:
     def __init__(self, plan: Plan) -> None:
         self.plan = plan
+        self.results = Results(plan, self.notify)
+        self._specs: dict[tuple[str, str], Spec] = {}
         self.notices: dict[str, None] = {}  # an ordered set, shown once more when the run ends
 
     @cached_property
@@ -98,33 +119,55 @@ class Rules:
         return not analysis_named(analysis).needs_auto or self.have_auto
 
     def task(self, study: str, analysis: str) -> Task:
-        try:
+        with stopping():
             task = self.plan.task(study, analysis)
-        except InputError as error:
-            stop(error)
         return task if self.can_build(analysis) else stop(MISSING)
 
     def _task(self, wildcards: Wildcards) -> Task:
         return self.task(wildcards.study, wildcards.analysis)
 
-    def _chunks(self, wildcards: Wildcards) -> list[tuple[int, int]]:
-        return self.plan.chunks(wildcards.study, self._task(wildcards).analysis)
+    def _layout(self, wildcards: Wildcards) -> dict[str, tuple[int, int]]:
+        with stopping():
+            return self.results.layout(wildcards.study, self._task(wildcards).analysis)
 
-    def spec(self, wildcards: Wildcards) -> dict[str, Any]:
-        return spec_of(self._task(wildcards))
+    def spec_for(self, study: str, analysis: str) -> Spec:
+        if (study, analysis) not in self._specs:
+            task = self.task(study, analysis)
+            self._specs[study, analysis] = Spec(spec_of(task, self.plan.texts[task.study.circuit]))
+        return self._specs[study, analysis]
 
-    def first_orbits_spec(self, wildcards: Wildcards) -> dict[str, Any]:
+    def spec(self, wildcards: Wildcards) -> Spec:
+        return self.spec_for(wildcards.study, wildcards.analysis)
+
+    def first_orbits_spec(self, wildcards: Wildcards) -> Spec:
         """Any of the study's analyses with AUTO will do, since they share their first orbits."""
         names = [analysis.name for analysis in every_analysis() if analysis.needs_auto]
         listed = [name for name in names if name in self.plan.tasks.get(wildcards.study, {})]
-        return spec_of(self.task(wildcards.study, (listed or names)[0]))
+        return self.spec_for(wildcards.study, (listed or names)[0])
 
     def points(self, wildcards: Wildcards) -> tuple[int, int]:
-        return self._chunks(wildcards)[int(getattr(wildcards, "chunk", 0))]
+        """Those of a chunk, or else all."""
+        if not hasattr(wildcards, "chunk"):
+            return 0, self._task(wildcards).grid.size
+        return self._layout(wildcards)[wildcards.chunk]
 
     def chunk_files(self, wildcards: Wildcards) -> list[str]:
-        stem = f"results/{wildcards.study}/chunks/{wildcards.analysis}"
-        return [f"{stem}_{index}.nc" for index in range(len(self._chunks(wildcards)))]
+        return [chunk_file(wildcards.study, wildcards.analysis, number) for number in self._layout(wildcards)]
+
+    def outdated(self, rule: Any, wildcards: Any, scripts: Path) -> list[str]:
+        """The input of that name, for one of Snakemake's `rules`. See `outdated.py`."""
+        outputs = [str(pattern).format_map(dict(wildcards.items())) for pattern in rule.output]
+        with stopping():
+            if hasattr(wildcards, "analysis") and outputs[0].endswith(".nc"):
+                task = wildcards.study, self._task(wildcards).analysis
+                if hasattr(wildcards, "chunk"):
+                    return self.results.of_chunk(*task, wildcards.chunk)
+                return self.results.of_dataset(outputs[0], *task)
+            params = {
+                key: value(wildcards) if callable(value) else value for key, value in rule.params.items()
+            }
+            log = str(rule.log[0]).format_map(dict(wildcards.items()))
+            return self.results.of_recorded(outputs, log, params, scripts)
 
     def device(self, wildcards: Wildcards) -> str:
         return self.plan.device(self._task(wildcards).analysis)
@@ -171,10 +214,10 @@ class Rules:
                 files[name] = [f"results/{study}/{file}" for file in (f"{name}.nc", f"{name}.png", *extra)]
         return files
 
-    def any_spec(self, study: str) -> dict[str, Any]:
+    def any_spec(self, study: str) -> Spec:
         """For a job that needs only the study's circuit."""
         names = [*self.study_files(study), *self.plan.listed(study), "any analysis"]
-        return spec_of(self.task(study, names[0]))
+        return self.spec_for(study, names[0])
 
     def left_out(self, study: str) -> str:
         names = [name for name in self.plan.listed(study) if not self.can_build(name)]

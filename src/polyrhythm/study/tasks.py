@@ -1,10 +1,9 @@
 """Make a study's tasks, check them, and hand them to jobs as plain data."""
 
-import hashlib
 import logging
 import math
+from collections.abc import Mapping
 from dataclasses import replace
-from functools import cache
 from typing import Any
 
 from polyrhythm.analyses.table import analysis_named, every_analysis
@@ -16,20 +15,28 @@ from polyrhythm.circuit.time.autonomous import autonomous, holds_time, terms_in_
 from polyrhythm.errors import InputError
 from polyrhythm.statuses import OK
 from polyrhythm.study.config import Study
+from polyrhythm.study.provenance import stamp_of
+from polyrhythm.textfiles import Texts, kept_in
 
 BATCH = 10_000  # points at a time
 
 logger = logging.getLogger(__name__)
 
-_load_once = cache(read_any)  # the studies of a config mostly share a circuit
+_parsed: dict[tuple, Circuit] = {}  # the studies of a config mostly share a circuit
 
 
-def task_of(analysis: str, study: Study, place: str = "study") -> Task:
+def task_of(analysis: str, study: Study, place: str = "study", texts: Texts | None = None) -> Task:
+    """The circuit's files are taken from `texts`, and those that it lacks are added to it."""
+    texts = {} if texts is None else texts
     onsets = (tuple(study.onsets.variables), tuple(study.onsets.threshold)) if study.onsets else ()
-    try:
-        circuit = _load_once(study.circuit, *onsets, parameter_set=study.parameter_set)
-    except InputError as error:
-        raise InputError(f"{place}.circuit: {error}") from None
+    key = (study.circuit, onsets, study.parameter_set)
+    if (circuit := _parsed.get((key, *texts.items()))) is None:
+        try:
+            with kept_in(texts):
+                circuit = read_any(study.circuit, *onsets, parameter_set=study.parameter_set)
+        except InputError as error:
+            raise InputError(f"{place}.circuit: {error}") from None
+        _parsed[key, *texts.items()] = circuit
     return task_with(circuit, analysis, study, place)
 
 
@@ -48,20 +55,22 @@ def task_with(circuit: Circuit, analysis: str, study: Study, place: str) -> Task
     return replace(task, circuit=autonomous(circuit, task.grid, period, place)) if circuit.size else task
 
 
-def spec_of(task: Task) -> dict[str, Any]:
-    """Plain data that hold all that the result depends on, and nothing of the study's other analyses."""
-    blocks = {task.analysis}
-    if analysis_named(task.analysis).needs_auto:  # these share their first orbits
-        blocks |= {analysis.name for analysis in every_analysis() if analysis.needs_auto}
-    study = task.study.model_dump(
-        include={"circuit", "onsets", "parameter_set", "forcing", "parameters", "integration", *blocks}
-    )
-    digest = hashlib.sha256(task.circuit.source.encode()).hexdigest()[:16]
-    return {"analysis": task.analysis, "study": study, "axes": list(study["parameters"]), "circuit": digest}
+def spec_of(task: Task, texts: Texts | None = None) -> dict[str, Any]:
+    """Plain data from which a job makes the task again. With the circuit's `texts` it opens no file."""
+    return {
+        "analysis": task.analysis,
+        "study": task.study.model_dump(),
+        "texts": texts or {},
+        "stamp": stamp_of(task),
+    }
 
 
-def from_spec(spec: dict[str, Any]) -> Task:
-    task = task_of(spec["analysis"], Study.model_validate(spec["study"]))
+def from_spec(spec: Mapping[str, Any]) -> Task:
+    task = task_of(spec["analysis"], Study.model_validate(spec["study"]), texts=dict(spec["texts"]))
+    if (stamp := stamp_of(task)) != spec["stamp"]:
+        code = stamp["code_hash"] != spec["stamp"]["code_hash"]
+        what = "polyrhythm's code" if code else f"A file that {task.study.circuit} reads"
+        raise InputError(f"{what} is not what it was when this run began. Start the run again.")
     for note in task.circuit.notes:
         logger.info("%s", note)
     return task

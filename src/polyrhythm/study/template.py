@@ -21,6 +21,7 @@ from multiprocessing.process import BaseProcess
 from typing import Any
 
 from polyrhythm.study.ask import STREAMS, die_on_interrupt
+from polyrhythm.study.fingerprint import fingerprint
 from polyrhythm.study.forks import THREADS
 from polyrhythm.study.processes import kill_tree
 
@@ -30,6 +31,7 @@ COMMON = (
     "polyrhythm.study.compute",
     "polyrhythm.study.finish",
     "polyrhythm.study.jobs",
+    "polyrhythm.study.records",
     "polyrhythm.rhythm.launch",
     "snakemake.iocontainers",
 )
@@ -54,6 +56,7 @@ def rehearse(module: str) -> None:
 
 def read_circuit(spec: dict[str, Any]) -> None:
     import_module("polyrhythm.study.tasks").from_spec(spec)
+    fingerprint.cache_clear()  # each job is to see for itself that the code is still the run's
 
 
 def find_compiler() -> None:
