@@ -250,7 +250,7 @@ def test_the_counts_set_wrong_and_unresolved_circuits_apart():
         "faults": [],
     }
     right = {"index": 0, "circuit": "", "status": "ok", "integrator": "rk4", "unresolved": 0}
-    right |= {"attractors": [attractor], "seconds": 1, "judge_seconds": 1}
+    right |= {"seed": 1, "attractors": [attractor], "seconds": 1, "judge_seconds": 1}
     wrong = right | {"index": 1, "status": "ok; a note", "attractors": [attractor | {"faults": ["a fault"]}]}
     text = command.summary([right, wrong, right | {"index": 2, "status": "not converged", "unresolved": 0.5}])
     lines = [" ".join(line.split()) for line in text.splitlines()]

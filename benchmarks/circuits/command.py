@@ -16,7 +16,7 @@ import numpy as np
 import xarray as xr
 
 import polyrhythm
-from benchmarks.circuits.draw import CIRCUITS, PER_STRUCTURE, Circuit, draw
+from benchmarks.circuits.draw import CIRCUITS, PER_STRUCTURE, SEED, Circuit, draw
 from benchmarks.circuits.judge import Claim, judge
 
 Record = dict[str, Any]  # one circuit's line in the results file
@@ -29,10 +29,11 @@ def loaded(circuit: Circuit, folder: Path) -> Any:
 
 
 def basins(circuit: Circuit) -> xr.Dataset:
-    """With default settings, but for 16 starts."""
+    """With default settings, but for 16 starts and the circuit's seed."""
     grid = 16 if circuit.size == 2 and circuit.suffix == ".yaml" else 4
     with tempfile.TemporaryDirectory() as folder:
-        return polyrhythm.run("basins", loaded(circuit, Path(folder)), device="cpu", grid=grid)
+        network = loaded(circuit, Path(folder))
+        return polyrhythm.run("basins", network, device="cpu", grid=grid, seed=circuit.seed)
 
 
 def reported(circuit: Circuit, dataset: xr.Dataset) -> Record:
@@ -48,10 +49,14 @@ def reported(circuit: Circuit, dataset: xr.Dataset) -> Record:
     }
 
 
+def circuit_of(record: Record) -> Circuit:
+    return draw(record["index"], record["seed"])
+
+
 def judged(record: Record) -> Record:
     began = time.process_time()
     claims = [Claim(*(attractor[key] for key in Claim._fields)) for attractor in record["attractors"]]
-    verdicts = judge(draw(record["index"]).system(), claims)
+    verdicts = judge(circuit_of(record).system(), claims, record["seed"])
     attractors = [
         claim._asdict()
         | {key: getattr(verdict, key) for key in ("faults", "ambiguous", "doubtful", "narrow")}
@@ -60,15 +65,14 @@ def judged(record: Record) -> Record:
     return record | {"attractors": attractors, "judge_seconds": time.process_time() - began}
 
 
-def examine(index: int) -> Record:
-    circuit, began = draw(index), time.perf_counter()
+def examine(index: int, seed: int = SEED) -> Record:
+    circuit, began = draw(index, seed), time.perf_counter()
     try:
         found = reported(circuit, basins(circuit))
     except Exception as error:  # a crash counts against the circuit, and must not cost the other results
         found = {"status": f"raised {error!r}", "integrator": "none", "unresolved": 1, "attractors": []}
-    return judged(
-        {"index": index, "circuit": circuit.summary, "seconds": time.perf_counter() - began} | found
-    )
+    seconds = time.perf_counter() - began
+    return judged({"seed": seed, "index": index, "circuit": circuit.summary, "seconds": seconds} | found)
 
 
 def is_ok(record: Record) -> bool:
@@ -123,7 +127,7 @@ def summary(records: list[Record]) -> str:
         "attractors by name": [(a["name"].split("_")[0], bool(a["faults"])) for a in attractors],
         "attractors by kind": [(_kind(a), bool(a["faults"])) for a in attractors],
         "circuits by integrator": [(str(r["integrator"]), is_wrong(r)) for r in records],
-        "circuits by model": [(draw(r["index"]).model, is_wrong(r)) for r in records],
+        "circuits by model": [(circuit_of(r).model, is_wrong(r)) for r in records],
     }
     for title, rows in tables.items():
         lines += ["", f"{title:32}   all wrong"]
@@ -132,14 +136,20 @@ def summary(records: list[Record]) -> str:
     return "\n".join([*lines, "", *(line(r) for r in records if is_wrong(r) or not is_resolved(r))])
 
 
-def _work(indices: list[int], results: Path, saved: dict[int, Record]) -> list[Record]:
+def _work(indices: list[int], seed: int, results: Path, saved: dict[int, Record]) -> list[Record]:
     records = []
     for index in indices:
-        records.append(judged(saved[index]) if saved else examine(index))
+        records.append(judged(saved[index]) if saved else examine(index, seed))
         with results.open("ab", buffering=0) as file:  # in one write, since the workers share the file
             file.write(json.dumps(records[-1]).encode() + b"\n")
         print(line(records[-1]), flush=True)
     return records
+
+
+def saved_records(results: Path, seed: int) -> dict[int, Record]:
+    """The latest record of each circuit of this seed. The file may hold those of other seeds too."""
+    records = map(json.loads, results.read_text().splitlines() if results.exists() else [])
+    return {record["index"]: record for record in records if record.get("seed") == seed}
 
 
 def index_list(text: str) -> list[int]:
@@ -151,6 +161,7 @@ def main(arguments: Sequence[str] = ()) -> int:
     """Attractors of 200 random circuits, each held against a long run of an independent solver."""
     parser = argparse.ArgumentParser("python -m benchmarks.circuits", description=main.__doc__)
     add = parser.add_argument
+    add("--seed", type=int, default=SEED, help=f"of the circuits, their starts and kicks; default: {SEED}")
     add("--only", type=index_list, default=range(CIRCUITS), help="circuits, such as 0-19,42")
     add("--workers", type=int, default=2, help="processes; default: 2")
     add("--results", type=Path, default=Path("results/circuits.jsonl"), help="gets a line per circuit")
@@ -161,18 +172,17 @@ def main(arguments: Sequence[str] = ()) -> int:
     options = parser.parse_args(arguments)
     if options.workers < 1:
         parser.error("--workers must be at least 1")
+    if not 0 <= options.seed < 2**32:  # or `basins` would refuse it, and that would count as unresolved
+        parser.error(f"--seed must be from 0 to {2**32 - 1}")
     if options.write:
         options.write.mkdir(parents=True, exist_ok=True)
-        print(*(draw(index).write(options.write) for index in options.only), sep="\n")
+        print(*(draw(index, options.seed).write(options.write) for index in options.only), sep="\n")
         return 0
 
     indices, saved = options.only, {}
     if options.count or options.rejudge:
-        if not options.results.exists():
-            parser.error(f"there are no results in {options.results}")
-        saved = {
-            record["index"]: record for record in map(json.loads, options.results.read_text().splitlines())
-        }
+        if not (saved := saved_records(options.results, options.seed)):
+            parser.error(f"there are no results of --seed {options.seed} in {options.results}")
         indices = [index for index in indices if index in saved]
     if options.count:
         records = [saved[index] for index in indices]
@@ -182,7 +192,7 @@ def main(arguments: Sequence[str] = ()) -> int:
         with ProcessPoolExecutor(
             options.workers, get_context("spawn")
         ) as pool:  # JAX does not survive a fork
-            parts = pool.map(_work, structures, repeat(options.results), repeat(saved))
+            parts = pool.map(_work, structures, repeat(options.seed), repeat(options.results), repeat(saved))
             records = [record for part in parts for record in part]
-    print(f"\n{summary(records)}")
+    print(f"\nseed {options.seed}\n{summary(records)}")
     return int(any(is_wrong(record) and is_ok(record) for record in records))

@@ -14,7 +14,7 @@ import yaml
 from benchmarks.circuits.models import MODELS, SYNAPSES, Model, Range
 from benchmarks.circuits.solver import System, Variable
 
-SEED = 1
+SEED = 1  # the default. The library was corrected on its circuits, so only another seed is a fair test.
 CIRCUITS = 200
 PER_STRUCTURE = 5
 SIZES = (2, 2, 2, 3, 3, 3, 4, 4, 5, 6)
@@ -23,6 +23,7 @@ WEAKEST = 0.01  # coupling, as a share of the model's strong one
 
 @dataclass(frozen=True)
 class Circuit:
+    seed: int
     index: int
     model: str
     size: int
@@ -65,7 +66,8 @@ class Circuit:
 
     def write(self, folder: Path) -> Path:
         path = folder / f"circuit_{self.index}{self.suffix}"
-        path.write_text(f"# {self.summary}\n" + (self._ode() if self.suffix == ".ode" else self._yaml()))
+        title = f"# Circuit {self.index} of seed {self.seed}: {self.summary}\n"
+        path.write_text(title + (self._ode() if self.suffix == ".ode" else self._yaml()))
         return path
 
     def _ode(self) -> str:
@@ -159,14 +161,15 @@ def _chemical(random: np.random.Generator, cell: Model, kind: str, inhibits: boo
     return {_own_names(kind)[name]: value for name, value in values.items() if name in used}
 
 
-def draw(index: int) -> Circuit:
+def draw(index: int, seed: int = SEED) -> Circuit:
+    """The cell models take turns, so that every seed has as many of each. All else follows from the seed."""
     structure = index // PER_STRUCTURE
-    random = np.random.default_rng([SEED, 0, structure])
+    random = np.random.default_rng([seed, 0, structure])
     model, size = list(MODELS)[structure % len(MODELS)], int(random.choice(SIZES))
     kinds = tuple(random.choice(list(SYNAPSES), random.choice([1, 1, 2]), replace=False).tolist())
     suffix = ".ode" if random.random() < 0.2 else ".yaml"
 
-    random, cell = np.random.default_rng([SEED, 1, index]), MODELS[model]
+    random, cell = np.random.default_rng([seed, 1, index]), MODELS[model]
     likeness = str(random.choice(["like", "like", "detuned", "unlike"]))
     values, words = _cells(random, cell, size, likeness), [f"{size} {likeness} {model}"]
     for kind in kinds:
@@ -182,4 +185,4 @@ def draw(index: int) -> Circuit:
         values |= {f"g{kind[0]}{i + 1}{j + 1}": weights[i, j] for i, j in permutations(range(size), 2)}
         words.append(f"{kind}{sign} ({wiring}, {strength:.2g})")
     parameters = {name: float(f"{value:.4g}") for name, value in values.items()}
-    return Circuit(index, model, size, kinds, suffix, parameters, ", ".join([*words, suffix]))
+    return Circuit(seed, index, model, size, kinds, suffix, parameters, ", ".join([*words, suffix]))

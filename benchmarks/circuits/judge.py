@@ -146,25 +146,21 @@ def _section(system: System, run: Run) -> Level:
     return Level(system.cells[cell], 0.3 * run.low[cell] + 0.7 * run.high[cell])
 
 
-def _kicked(system: System, state: list[float] | np.ndarray, kick: float = KICK) -> np.ndarray:
-    return state + kick * system.scales * np.random.default_rng(0).uniform(-1, 1, len(state))
-
-
 def _cycle(system: System, claim: Claim) -> float:
     return float(np.nanmax([claim.full_period, claim.period, system.slowest / 4]))
 
 
-def _rhythm(system: System, claim: Claim) -> Verdict:
-    verdict = _after_kick(system, claim, KICK)
+def _rhythm(system: System, claim: Claim, direction: np.ndarray) -> Verdict:
+    verdict = _after_kick(system, claim, KICK * direction)
     if verdict.faults and not np.isnan(claim.full_period):
-        again = _after_kick(system, claim, SMALLEST_KICK)
+        again = _after_kick(system, claim, SMALLEST_KICK * direction)
         return verdict if again.faults else again._replace(narrow=True)
     return verdict
 
 
-def _after_kick(system: System, claim: Claim, kick: float) -> Verdict:
+def _after_kick(system: System, claim: Claim, kick: np.ndarray) -> Verdict:
     cycle, cycles = _cycle(system, claim), FIRST_CYCLES
-    run = system.run(_kicked(system, claim.state, kick), cycles * cycle / 2)
+    run = system.run(claim.state + kick, cycles * cycle / 2)
     work = run.work
     while True:
         run = system.run(run.end, cycles * cycle, _section(system, run))
@@ -177,7 +173,7 @@ def _after_kick(system: System, claim: Claim, kick: float) -> Verdict:
         cycles *= 2
 
 
-def _rest(system: System, claim: Claim) -> Verdict:
+def _rest(system: System, claim: Claim, direction: np.ndarray) -> Verdict:
     """Eigenvalues show an instability that is too weak for any run."""
 
     def rates(scaled: np.ndarray) -> np.ndarray:
@@ -194,7 +190,7 @@ def _rest(system: System, claim: Claim) -> Verdict:
         return Verdict(["there is no equilibrium at this state"])
     if (growth := np.linalg.eigvals(jacobian(rest)).real.max()) >= 0:
         return Verdict([f"the rest is unstable, at the rate {growth:.3g}"])
-    run = system.run(_kicked(system, claim.state), FIRST_CYCLES * system.slowest, work=WORK)
+    run = system.run(claim.state + KICK * direction, FIRST_CYCLES * system.slowest, work=WORK)
     left = np.abs(run.end / system.scales - rest).max() > CLOSE
     return Verdict(["the run leaves this rest"] if left else [])
 
@@ -217,14 +213,15 @@ def _same(system: System, claims: tuple[Claim, Claim], runs: tuple[Run | None, R
     return bool(np.median(KDTree(run.points).query(visitors, p=np.inf)[0]) < max(SAME, 1.2 * spacing))
 
 
-def judge(system: System, claims: list[Claim]) -> list[Verdict]:
-    """A verdict on each attractor. One with no faults is right."""
+def judge(system: System, claims: list[Claim], seed: int = 0) -> list[Verdict]:
+    """A verdict on each attractor. One with no faults is right. The seed gives the direction of the kicks."""
+    direction = system.scales * np.random.default_rng(seed).uniform(-1, 1, len(system.scales))
     verdicts = []
     for claim in claims:
         if not np.isfinite(claim.state).all():
             verdicts.append(Verdict(["it has no state"]))
         else:
-            verdicts.append((_rest if claim.is_rest else _rhythm)(system, claim))
+            verdicts.append((_rest if claim.is_rest else _rhythm)(system, claim, direction))
     for i, j in combinations(range(len(claims)), 2):
         both_right = not verdicts[i].faults and not verdicts[j].faults
         if both_right and _same(system, (claims[i], claims[j]), (verdicts[i].run, verdicts[j].run)):
