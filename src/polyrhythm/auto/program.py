@@ -12,6 +12,7 @@ from polyrhythm.auto.install import MISSING, find_auto
 from polyrhythm.circuit.fortran import fortran
 from polyrhythm.circuit.functions import Floor, Where
 from polyrhythm.circuit.model import System
+from polyrhythm.circuit.operations import Operation
 from polyrhythm.errors import InputError
 
 # Of the explicit integrator in one period. A hundred spikes take about 6,000; what needs more is stiff.
@@ -46,7 +47,9 @@ class Program:
         build.library(installation, equations, folder / "equations.so")
         build.executable(installation, equations, folder / "auto")
         self.system = system
-        self.piecewise = any(sp.sympify(rate).has(Where, Floor, sp.sign, sp.atan2) for rate in system.rates)
+        self.piecewise = any(
+            sp.sympify(rate).has(Where, Floor, Operation, sp.sign, sp.atan2) for rate in system.rates
+        )
         self.executable = folder.absolute() / "auto"
         self._library = ctypes.CDLL(str(folder.absolute() / "equations.so"))
 

@@ -15,6 +15,20 @@ _LOOKUP = """static real {name}(real k) {{
   return k;
 }}
 """
+# A compiler may fuse a product with the next sum, and round once for both, but not through a volatile.
+_ROUNDED = "static inline real rounded(real x) { volatile real kept = x; return kept; }\n"
+_SIGNS = {"add": "+", "multiply": "*", "divide": "/"}
+# C's library is exact where the answer is, as for pow(2, 3). The fast functions of vectors.h are not.
+_FROM_LIBRARY = """static real written_{kind}({parameters}) {{
+  EACH(i, WIDTH) a[i] = {kind}({operands});
+  return a;
+}}
+"""
+_MOD = """static inline double mod(double a, double b) {
+  double rest = fmod(a, b);
+  return rest != 0 && (rest < 0) != (b < 0) ? rest + b : rest;
+}
+"""
 
 
 @dataclass(frozen=True)
@@ -58,6 +72,7 @@ class Code:
         self.setup: dict[str, str] = {}
         self.body: dict[str, str] = {}
         self.tables: dict[tuple[float, ...], str] = {}
+        self.helpers: dict[str, None] = {}  # the C functions that operations have needed
 
     def line(self, form: str, *operands: Any) -> Value:
         values = [x if isinstance(x, Value) else Value(self, _number(x), True) for x in operands]
@@ -72,9 +87,20 @@ class Code:
     def entry(self, numbers: tuple[float, ...], index: Any) -> Value:
         return self.line(self.tables.setdefault(numbers, f"table{len(self.tables)}") + "({})", index)
 
-    def lookups(self) -> str:
-        """The functions that read the tables which the blocks so far have used."""
-        return "".join(
+    def operation(self, kind: str, operands: Sequence[Any]) -> Value:
+        if kind in _SIGNS:
+            self.helpers[_ROUNDED] = None
+            return self.line(f"rounded({{}} {_SIGNS[kind]} {{}})", *operands)
+        if kind == "mod":
+            self.helpers[_MOD] = None
+        names = "ab"[: len(operands)]
+        parameters, lanes = (", ".join(map(form.format, names)) for form in ("real {}", "{}[i]"))
+        self.helpers[_FROM_LIBRARY.format(kind=kind, parameters=parameters, operands=lanes)] = None
+        return self.line(f"written_{kind}({', '.join(['{}'] * len(operands))})", *operands)
+
+    def definitions(self) -> str:
+        """The functions that the blocks so far have called, for their tables and operations."""
+        return "".join(self.helpers) + "".join(
             _LOOKUP.format(name=name, numbers=", ".join(map(repr, numbers)), last=len(numbers) - 1)
             for numbers, name in self.tables.items()
         )

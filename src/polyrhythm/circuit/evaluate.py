@@ -12,6 +12,7 @@ import sympy as sp
 
 from polyrhythm.circuit.functions import Entry, Exp, Floor, Logistic, Where
 from polyrhythm.circuit.model import System
+from polyrhythm.circuit.operations import Operation
 
 _UFUNCS = {
     **{getattr(sp, name): name for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh", "log", "sign")},
@@ -21,6 +22,8 @@ _UFUNCS = {
     Exp: "exp",
     Floor: "floor",
 }
+# NumPy's `power` may be a digit off, and its `float_power` is C's.
+_OPERATIONS = {"pow": "float_power", **{f"a{name}": f"arc{name}" for name in ("sin", "cos", "tan", "tan2")}}
 MAX_SHARED_POWER = 16
 
 
@@ -61,6 +64,8 @@ def evaluate(
             return reduce(add if node.is_Add else mul, arguments)
         if isinstance(node, Where):
             return xp.where(arguments[0] >= 0, arguments[1], arguments[2])
+        if isinstance(node, Operation):
+            return _operation(node.kind, arguments, xp)
         if isinstance(node, Entry):
             return _entry(node.numbers, arguments[0], xp)
         if isinstance(node, sp.erf):
@@ -93,6 +98,23 @@ def _logistic(argument: Any, xp: Any) -> Any:
         return _special(xp).expit(argument)
     with np.errstate(over="ignore"):  # as SciPy does it, whose import would take longer than many a job
         return 1 / (1 + np.exp(-argument))
+
+
+def _operation(kind: str, operands: list[Any], xp: Any) -> Any:
+    if kind == "add" and len(operands) > 2:
+        return reduce(lambda total, term: _operation(kind, [total, term], xp), operands)
+    if not isinstance(xp, ModuleType):
+        return xp.operation(kind, operands)
+    function = getattr(_special(xp) if kind in ("erf", "erfc") else xp, _OPERATIONS.get(kind, kind))
+    if xp is np:
+        return function(*operands)
+    # XLA divides by a constant through its reciprocal, and fuses a product with the next sum. It can do
+    # neither through a choice that it takes to depend on the data.
+    first, dtype = operands[0], xp.result_type(*operands)
+    value = function(first, *(xp.where(first == first, each, first) for each in operands[1:])).astype(dtype)
+    if kind == "log10":  # XLA's is a multiple of the natural logarithm, and misses the whole numbers
+        value = xp.where(10 ** xp.round(value) == first, xp.round(value), value)
+    return xp.where(value == value, value, xp.nan)
 
 
 def _entry(numbers: tuple[float, ...], index: Any, xp: Any) -> Any:

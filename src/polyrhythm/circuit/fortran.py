@@ -7,6 +7,7 @@ import sympy as sp
 
 from polyrhythm.circuit.functions import Entry, Exp, Floor, Logistic, Where
 from polyrhythm.circuit.model import System
+from polyrhythm.circuit.operations import Operation
 
 _SAME_NAME = (
     "sin",
@@ -31,6 +32,8 @@ _FUNCTIONS = {
     Floor: "round_down",
     Logistic: "logistic",
 }
+_SIGNS = {"add": "+", "multiply": "*", "divide": "/", "pow": "**"}
+_INTRINSICS = {"mod": "modulo", "fabs": "abs", "fmin": "min", "fmax": "max"}
 
 _MODULE = """\
 module equations
@@ -52,6 +55,14 @@ contains
   pure real(c_double) function signum(u)
     real(c_double), intent(in) :: u
     signum = merge(1, 0, u > 0) - merge(1, 0, u < 0)
+  end function
+
+  real(c_double) function rounded(u)
+    real(c_double), intent(in) :: u
+    ! A compiler may fuse a product with the next sum, but not through a volatile.
+    real(c_double), volatile :: kept
+    kept = u
+    rounded = kept
   end function
 {routines}
 end module
@@ -159,6 +170,12 @@ def _operation(node: sp.Expr, arguments: list[str]) -> str:
         return f"{arguments[0]} ** ({int(node.exp) if whole else arguments[1]})"
     if isinstance(node, Where):
         return "merge({1}, {2}, {0} >= 0)".format(*arguments)
+    if isinstance(node, Operation) and node.kind in _SIGNS:
+        # Without brackets, Fortran may add in any order.
+        first, *others = arguments
+        return "rounded" + "( " * len(others) + first + "".join(f" {_SIGNS[node.kind]} {x})" for x in others)
+    if isinstance(node, Operation):
+        return f"{_INTRINSICS.get(node.kind, node.kind)}({', '.join(arguments)})"
     if isinstance(node, Entry):
         return f"{node.func.__name__}({arguments[0]})"
     return f"{_FUNCTIONS[node.func]}({', '.join(arguments)})"

@@ -1,10 +1,18 @@
 """The SymPy functions that a circuit's equations add to SymPy's own."""
 
 import hashlib
+import math
 from functools import cache
 from typing import Any, ClassVar
 
 import sympy as sp
+
+
+def as_number(value: float) -> sp.Expr:
+    """Small whole numbers stay exact, so that V^3 is a product and 1 + exp(u) is recognised."""
+    if not math.isfinite(value):
+        return sp.nan
+    return sp.Integer(int(value)) if value == int(value) and abs(value) <= 1000 else sp.Float(value, 17)
 
 
 class Exp(sp.Function):
@@ -19,6 +27,13 @@ class Exp(sp.Function):
 
 class Logistic(sp.Function):
     """1 / (1 + exp(-u)), kept whole so that its derivative stays finite for steep synapses."""
+
+    @classmethod
+    def eval(cls, u: sp.Expr) -> sp.Expr | None:
+        if not u.is_Number:
+            return None
+        small = math.exp(-abs(float(u)))
+        return as_number((1 if float(u) >= 0 else small) / (1 + small))
 
     def fdiff(self, argindex: int = 1) -> sp.Expr:
         return self * (1 - self)
@@ -46,6 +61,10 @@ class Where(sp.Function):
 
 class Floor(sp.Function):
     """The largest whole number not above u."""
+
+    @classmethod
+    def eval(cls, u: sp.Expr) -> sp.Expr | None:
+        return as_number(float(u) // 1) if u.is_Number else None
 
     def fdiff(self, argindex: int = 1) -> sp.Expr:
         return sp.S.Zero

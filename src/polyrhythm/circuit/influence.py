@@ -8,6 +8,7 @@ from functools import cache
 import sympy as sp
 
 from polyrhythm.circuit.model import Circuit, System
+from polyrhythm.circuit.operations import algebraic
 from polyrhythm.circuit.resets import level
 
 FULL_TURN = 1e-5  # radians: files write 2 pi as 6.28319
@@ -72,6 +73,7 @@ def phases(system: System) -> set[int]:
     parts = [*system.rates, *(reset.test for reset in system.resets)]
     for index, value in (each for reset in system.resets for each in reset.values):
         parts.append(value - system.y[index] if value.diff(system.y[index]) != 0 else value)
+    parts = list(map(algebraic, parts))
     waves = {wave for part in parts for wave in part.atoms(sp.sin, sp.cos)}
     hidden = {wave: sp.Dummy() for wave in waves}
     others, found = set().union(*(part.xreplace(hidden).free_symbols for part in parts)), set()

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from itertools import accumulate
 from typing import NamedTuple
 
@@ -21,6 +21,12 @@ def state_symbols(count: int, prefix: str = "y") -> tuple[sp.Symbol, ...]:
 
 def parameter_symbols(count: int) -> tuple[sp.Symbol, ...]:
     return state_symbols(count, "p")
+
+
+@lru_cache(maxsize=2**18)
+def symbols(node: sp.Expr) -> frozenset[sp.Symbol]:
+    """SymPy's `free_symbols` walks a shared part again at each use."""
+    return frozenset([node]) if node.is_Symbol else frozenset().union(*map(symbols, node.args))
 
 
 class Onset(NamedTuple):

@@ -1,15 +1,19 @@
-"""Arithmetic text to SymPy, by recursive descent over a whitelist. Nothing is ever executed."""
+"""Arithmetic text to SymPy, by recursive descent over a whitelist. Nothing is ever executed.
+
+A parser gives the written form of a formula (see `operations.py`), with its constants computed.
+"""
 
 import math
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import sympy as sp
 
-from polyrhythm.circuit.functions import Exp, Floor, Logistic, Where, power
+from polyrhythm.circuit.functions import Floor, Logistic, Where, as_number
+from polyrhythm.circuit.operations import algebraic, applied, extent, simplified
 from polyrhythm.schema import unknown
 from polyrhythm.textfiles import decimal_comma_advice
 
@@ -46,37 +50,28 @@ def _is_zero(u: sp.Expr, yes: sp.Expr | int, no: sp.Expr | int) -> sp.Expr:
     return Where(u, Where(-u, yes, no), no)
 
 
-def _hyperbolic(own: type[sp.Function], exponential: Callable[[sp.Expr], sp.Expr]) -> Builtin:
-    """SymPy multiplies out the argument of its own to see if it is real, which can take exponential time."""
-
-    def build(u: sp.Expr) -> sp.Expr:
-        simple = not u.atoms(sp.Function) and all(part.base.is_Symbol for part in u.atoms(sp.Pow))
-        return own(u) if simple and shape(u).size <= 24 else exponential(u)
-
-    return Builtin(1, build)
+def builtin(kind: str, arity: int = 1) -> Builtin:
+    return Builtin(arity, partial(applied, kind))
 
 
-_SMOOTH = ("sin", "cos", "tan", "asin", "acos", "atan", "log", "erf")
+_SMOOTH = ("sin", "cos", "tan", "asin", "acos", "atan", "log", "erf", "sinh", "cosh", "tanh", "exp")
 BUILTINS: dict[str, Builtin] = {
-    **{name: Builtin(1, getattr(sp, name)) for name in _SMOOTH},
-    "sinh": _hyperbolic(sp.sinh, lambda u: 0.5 * (Exp(u) - Exp(-u))),
-    "cosh": _hyperbolic(sp.cosh, lambda u: 0.5 * (Exp(u) + Exp(-u))),
-    "tanh": _hyperbolic(sp.tanh, lambda u: 2 * Logistic(2 * u) - 1),
-    "exp": Builtin(1, Exp),
+    **{name: builtin(name) for name in _SMOOTH},
     "sigmoid": Builtin(1, Logistic),
-    "ln": Builtin(1, sp.log),
-    "log10": Builtin(1, lambda u: sp.log(u) / math.log(10)),
-    "sqrt": Builtin(1, lambda u: u ** sp.Float(0.5)),
-    "atan2": Builtin(2, sp.atan2),
-    "abs": Builtin(1, lambda u: Where(u, u, -u)),
+    "ln": builtin("log"),
+    "log10": builtin("log10"),
+    "sqrt": builtin("sqrt"),
+    "atan2": builtin("atan2", 2),
+    "abs": builtin("fabs"),
     "sign": Builtin(1, lambda u: Where(u, Where(-u, 0, 1), -1)),
     "heav": Builtin(1, lambda u: Where(u, 1, 0)),
-    "min": Builtin(2, lambda a, b: Where(a - b, b, a)),
-    "max": Builtin(2, lambda a, b: Where(a - b, a, b)),
+    "min": builtin("fmin", 2),
+    "max": builtin("fmax", 2),
     "floor": Builtin(1, Floor),
-    "mod": Builtin(2, lambda a, b: a - b * Floor(a * raised(b, sp.S.NegativeOne))),
+    "mod": builtin("mod", 2),
     "where": Builtin(3, lambda test, yes, no: _is_zero(test, no, yes)),
 }
+# Rounding never changes the sign of a difference.
 COMPARISONS: dict[str, Callable[[sp.Expr], sp.Expr]] = {
     ">=": lambda difference: Where(difference, 1, 0),
     "<=": lambda difference: Where(-difference, 1, 0),
@@ -110,15 +105,14 @@ class Scope:
 
 
 def number(value: float) -> sp.Expr:
-    """Small whole numbers stay exact, so that V^3 is a product and 1 + exp(u) is recognised."""
     if not math.isfinite(value):
         raise ExpressionError("a constant here is infinite or not a number.")
-    return sp.Integer(int(value)) if value == int(value) and abs(value) <= 1000 else sp.Float(value, 17)
+    return as_number(value)
 
 
 def parse(text: str, scope: Scope) -> sp.Expr:
     """The expression in `text`. `^` and `**` both raise to a power, and bind tighter than a sign."""
-    return Parser(text, scope).result()
+    return simplified(Parser(text, scope).result())
 
 
 class Parser:
@@ -167,7 +161,7 @@ class Parser:
     def result(self) -> sp.Expr:
         """The whole expression, charged to the file at its written-out size if that is more than its text."""
         value = self.whole()
-        self.scope.budget.spend(max(shape(value).size - self.spent, 0))
+        self.scope.budget.spend(max(size(value) - self.spent, 0))
         return value
 
     def whole(self) -> sp.Expr:
@@ -185,13 +179,13 @@ class Parser:
         terms = [self.product()]
         while self.peek() in ("+", "-"):
             terms.append(self.product() if self.take() == "+" else -self.product())
-        return folded(sp.Add(*terms))
+        return added(*terms)
 
     def product(self) -> sp.Expr:
-        factors = [self.signed()]
+        value = self.signed()
         while self.peek() in ("*", "/"):
-            factors.append(self.signed() if self.take() == "*" else raised(self.signed(), sp.S.NegativeOne))
-        return folded(sp.Mul(*factors))
+            value = (multiplied if self.take() == "*" else divided)(value, self.signed())
+        return value
 
     def descend(self) -> None:
         self.depth += 1
@@ -268,15 +262,22 @@ class Parser:
         return folded(self.scope.builtins[name].build(*arguments))
 
 
+def added(*terms: sp.Expr) -> sp.Expr:
+    return folded(applied("add", *terms)) if terms else sp.S.Zero
+
+
+def multiplied(left: sp.Expr, right: sp.Expr) -> sp.Expr:
+    return folded(applied("multiply", left, right))
+
+
+def divided(left: sp.Expr, right: sp.Expr) -> sp.Expr:
+    return folded(applied("divide", left, right))
+
+
 def raised(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
-    if base.is_Number and exponent.is_Number:
-        # Python's floats overflow at once where SymPy would work on 9^9^9^9 for ever.
-        try:
-            return number(math.pow(float(base), float(exponent)))
-        except (OverflowError, ValueError):
-            raise ExpressionError(_NOT_REAL) from None
-    _check_power(exponent)
-    return folded(power(base, exponent))
+    if not base.is_Number:
+        _check_power(exponent)
+    return folded(applied("pow", base, exponent))
 
 
 def _check_power(exponent: sp.Expr) -> None:
@@ -285,14 +286,22 @@ def _check_power(exponent: sp.Expr) -> None:
 
 
 def folded(value: sp.Expr) -> sp.Expr:
-    """A constant as one real number; anything else as it is, once it is known to be within the limits."""
-    if shape(value).height:
-        return value
-    plain = value.replace(Exp, sp.exp).replace(Floor, sp.floor)
-    try:
-        return number(float(plain.replace(Logistic, lambda u: 1 / (1 + sp.exp(-u)))))
-    except (TypeError, OverflowError):
-        raise ExpressionError(_NOT_REAL) from None
+    """The formula, once it is known to be within the limits.
+
+    Algebra may shorten a formula that passes them only as it is written, such as a long chain of sums.
+    """
+    if value.is_Number and math.isfinite(value):
+        return number(float(value))
+    _check_limits(algebraic(value))
+    if extent(value).height > MAX_HEIGHT or extent(value).size > MAX_TOKENS:
+        value = simplified(value)
+        _check_extent(value, leeway=2)
+    return value
+
+
+def size(value: sp.Expr) -> int:
+    """What a formula counts toward the limits."""
+    return extent(algebraic(value)).size
 
 
 def substituted(value: sp.Expr, new: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:
@@ -312,28 +321,22 @@ def substituted(value: sp.Expr, new: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:
     return rebuilt(value)
 
 
-class Shape(NamedTuple):
-    height: int  # 0 for a constant
-    size: int  # with shared parts counted each time that they are used
-
-
 @lru_cache(maxsize=MAX_FILE_TOKENS)
-def shape(value: sp.Expr) -> Shape:
-    """The extent of a tree, or an error if it is too large or holds a number that is not finite and real."""
-    if value.is_Symbol:
-        return Shape(1, 1)
-    if value.is_Atom:
-        if not (value.is_extended_real and math.isfinite(value)):
-            raise ExpressionError(_NOT_REAL)
-        return Shape(0, 1)
+def _check_limits(value: sp.Expr) -> None:
+    """An error if the tree is too large, or holds a number that is not finite and real."""
+    if value.is_Atom and not (value.is_Symbol or value.is_extended_real and math.isfinite(value)):
+        raise ExpressionError(_NOT_REAL)
     if value.is_Pow:
         _check_power(value.exp)
-    parts = [shape(part) for part in value.args]
-    height, size = max(part.height for part in parts), 1 + sum(part.size for part in parts)
-    if height >= MAX_HEIGHT:
+    for part in value.args:
+        _check_limits(part)
+    _check_extent(value)
+
+
+def _check_extent(value: sp.Expr, leeway: int = 1) -> None:
+    if extent(value).height > leeway * MAX_HEIGHT:
         raise ExpressionError(
             f"the expression, written out, is deeper than the limit of {MAX_HEIGHT} operations."
         )
-    if size > MAX_TOKENS:
+    if extent(value).size > leeway * MAX_TOKENS:
         raise ExpressionError(_TOO_LONG)
-    return Shape(height + 1 if height else 0, size)

@@ -1,5 +1,6 @@
 """Resets in the one form that the integrators run, and what can be told of them without a run."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
 from itertools import islice
@@ -10,7 +11,8 @@ import sympy as sp
 
 from polyrhythm import statuses
 from polyrhythm.circuit.evaluate import evaluate
-from polyrhythm.circuit.model import TIME, Circuit, Reset, System
+from polyrhythm.circuit.model import TIME, Circuit, Reset, System, state_symbols, symbols
+from polyrhythm.circuit.operations import exact, simplified
 from polyrhythm.errors import InputError
 
 ROUNDING = 1e-12  # relative: a threshold that is so little above a reset's level equals it
@@ -35,6 +37,19 @@ class Level(NamedTuple):
     variable: int
     height: sp.Expr
     slope: sp.Expr
+
+
+def simplified_reset(reset: Reset, rates: Sequence[sp.Expr]) -> Reset:
+    """Counters, which only resets change, land on exact values. Formulas in them alone stay as written."""
+    y = state_symbols(len(rates))
+    moving = {symbol for symbol, rate in zip(y, rates, strict=True) if rate != 0}
+
+    def form(formula: sp.Expr, *sets: sp.Symbol) -> sp.Expr:
+        return exact(formula) if moving.isdisjoint({*symbols(formula), *sets}) else simplified(formula)
+
+    return reset._replace(
+        test=form(reset.test), values=tuple((k, form(new, y[k])) for k, new in reset.values)
+    )
 
 
 @cache
@@ -140,7 +155,7 @@ def endless(system: System, points: np.ndarray) -> np.ndarray:
             continue
         again = jump.test.xreplace({system.y[index]: value for index, value in jump.values.items()})
         if still := again.free_symbols - set(system.p):  # then it may be a shift, as in V: V + 1
-            again = sp.expand(again - jump.test)
+            again = sp.expand(simplified(again - jump.test))
             if again.free_symbols - set(system.p):
                 continue
         # A state that is put on the very border may yet move away from it, as a ball that bounces does.

@@ -5,8 +5,10 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from polyrhythm.circuit.functions import Where
+from polyrhythm.circuit.evaluate import corner
+from polyrhythm.circuit.functions import Floor, Where
 from polyrhythm.circuit.model import System, state_symbols
+from polyrhythm.circuit.operations import Operation, algebraic
 from polyrhythm.circuit.resets import jumps
 
 
@@ -37,11 +39,19 @@ def switches(system: System) -> Switches:
     return Switches(state_symbols(len(tests), "side"), tuple(tests), rates, of_jumps)
 
 
+@cache
+def needs_every_digit(system: System) -> bool:
+    """Whether float32 could fall on the other side of a step for good, as in floor(0.3 / 0.1)."""
+    return any(
+        rate.has(Floor, Operation)
+        or any(step.args[0].free_symbols <= set(system.p) and not corner(step) for step in rate.atoms(Where))
+        for rate in system.rates
+    )
+
+
 def _jumps(node: Where, state: set[sp.Symbol]) -> bool:
     """Corners, as of abs, min and max, are left to error control."""
-    test, yes, no = node.args
-    corner = yes - no in (test, -test, 2 * test)
-    return bool(test.free_symbols & state) and not corner and not _guards(node, state)
+    return bool(node.args[0].free_symbols & state) and not corner(node) and not _guards(node, state)
 
 
 def _guards(node: sp.Expr, state: set[sp.Symbol]) -> bool:
@@ -49,6 +59,8 @@ def _guards(node: sp.Expr, state: set[sp.Symbol]) -> bool:
     if not isinstance(node, Where):
         return False
     test, *branches = node.args
-    fragile = [part for branch in branches for part in branch.atoms(sp.Pow, sp.log, sp.asin, sp.acos)]
+    fragile = [
+        part for branch in branches for part in algebraic(branch).atoms(sp.Pow, sp.log, sp.asin, sp.acos)
+    ]
     arguments = [part.args[0] for part in fragile if not (part.is_Pow and part.exp.is_Integer)]
     return any(argument.free_symbols & test.free_symbols & state for argument in arguments)

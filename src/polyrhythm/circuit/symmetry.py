@@ -17,6 +17,7 @@ from polyrhythm.circuit.automorphisms import Graph
 from polyrhythm.circuit.evaluate import evaluate
 from polyrhythm.circuit.functions import Floor, Logistic, Where
 from polyrhythm.circuit.model import Circuit
+from polyrhythm.circuit.operations import algebraic
 
 SAMPLES = 32  # states at which two formulas are compared
 ROUNDING = 1e-12  # by which the fingerprints of equal formulas may differ
@@ -123,7 +124,7 @@ def _fingerprints(
 ) -> dict[sp.Expr, np.ndarray]:
     """One number per formula and point, from its values at random states. That of zero is zero."""
     distinct, p = list(dict.fromkeys(each for own in formulas for each in own)), set(circuit.network.p)
-    terms = [(each, term) for each in distinct for term in (each, *_steps(each, p))]
+    terms = [(each, term) for each in distinct for term in (each, *_steps(algebraic(each), p))]
     # States over eight orders of magnitude, so that the test does not depend on the circuit's units.
     random, sizes = np.random.default_rng(0), np.logspace(-4, 4, SAMPLES)
     free = sorted(set().union(*(each.free_symbols for each in distinct)) - p, key=str)

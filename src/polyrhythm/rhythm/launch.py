@@ -7,7 +7,7 @@ import numpy as np
 
 from polyrhythm import statuses
 from polyrhythm.circuit.model import Circuit
-from polyrhythm.circuit.switches import switches
+from polyrhythm.circuit.switches import needs_every_digit, switches
 from polyrhythm.rhythm import survey
 from polyrhythm.rhythm.scales import Scales, scales
 from polyrhythm.rhythm.space import difference, free_directions, with_hidden_angles
@@ -69,7 +69,7 @@ class Launcher:
             **vars(found),
             method=np.full(count, Method.RK4, np.int8),
             step=np.full(count, np.nan),
-            double=np.full(count, integration.precision == "float64"),
+            double=np.full(count, integration.precision == "float64" or needs_every_digit(self.system)),
         )
         if integration.rearm is not None:
             at.rearm[:] = integration.rearm - at.threshold

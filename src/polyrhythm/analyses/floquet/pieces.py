@@ -8,6 +8,7 @@ import sympy as sp
 
 from polyrhythm.auto.program import Program
 from polyrhythm.circuit.model import System, parameter_symbols
+from polyrhythm.circuit.operations import simplified
 from polyrhythm.circuit.switches import switches
 
 
@@ -23,6 +24,7 @@ class Pieces:
             if not (test := test.xreplace(sides)).has(*system.y):  # it only combines other switches
                 sides[side] = test
                 continue
+            test = simplified(test)
             sign = -1 if test.could_extract_minus_sign() else 1  # heav(v) and heav(-v) are one switch
             if (level := sign * test) not in levels:
                 levels.append(level)

@@ -10,7 +10,7 @@ from polyrhythm.circuit.ode.operators import XPP_BUILTINS
 from polyrhythm.circuit.ode.scope import RESERVED, OdeScope
 from polyrhythm.circuit.ode.statements import Declaration, Kind, pairs
 from polyrhythm.circuit.ode.values import leading_number, plain_number
-from polyrhythm.circuit.parse import NAME, NUMBER, Helper, number
+from polyrhythm.circuit.parse import NAME, NUMBER, Helper, added, number
 from polyrhythm.errors import InputError
 from polyrhythm.schema import unknown
 
@@ -71,7 +71,7 @@ def scope_of(entries: list[Declaration], reading: Reading, t0: float) -> OdeScop
     values |= dict(zip(parameters, parameter_symbols(len(parameters)), strict=True))
     values |= {name: number(leading_number(declared[name])) for name in names("number")}
     scope = OdeScope(
-        values=values | {"t": TIME + number(t0)},
+        values=values | {"t": added(TIME, number(t0))},
         helpers={name: Helper(declared[name].arguments, declared[name].text) for name in names("function")},
         builtins=XPP_BUILTINS,
         reading=reading,

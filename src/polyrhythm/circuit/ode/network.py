@@ -15,7 +15,9 @@ from polyrhythm.circuit.ode.resets import Global, check_crosses, gated, new_valu
 from polyrhythm.circuit.ode.scope import FIRST_RESET, RATE, START, Use
 from polyrhythm.circuit.ode.statements import Declaration, Kind
 from polyrhythm.circuit.ode.values import leading_number, plain_number
+from polyrhythm.circuit.operations import simplified
 from polyrhythm.circuit.parse import ExpressionError, number, substituted
+from polyrhythm.circuit.resets import simplified_reset
 from polyrhythm.schema import unknown
 
 SAMPLE = 3  # members of an array from which the size of the rest is judged
@@ -116,7 +118,7 @@ class Builder:
     def reset_at_start(self, line: Global, start: dict[str, sp.Expr]) -> None:
         """With sign 0 XPPAUT fires only where the condition is exactly 0. Files set the start so."""
         with self.parser(line.entry, FIRST_RESET) as parser:
-            test = parser.formula(line.condition)
+            test = simplified(parser.formula(line.condition))
             values = new_values(line, parser)
             if not values:
                 return
@@ -142,7 +144,7 @@ class Builder:
             values = new_values(line, parser)
         with self.parser(line.entry) as parser:
             test = parser.formula(line.condition) if values else sp.S.Zero
-            check_crosses(test)
+            check_crosses(simplified(test))
         return test, values
 
     def network(self, file: str) -> tuple[System, dict[str, float]]:
@@ -167,18 +169,19 @@ class Builder:
             with _at(entry):
                 return float(substituted(start.get(entry.key, scope.values[entry.key]), scope.defaults))
 
+        rates = [simplified(*final(entry, rate)) for entry, rate in zip(variables, rates, strict=True)]
+        rates += [sp.S.Zero] * len(moving)
         resets = []
         for line, test, values in jumps:
             test, *new = final(line.entry, test, *values.values())
-            if test.free_symbols - set(parameter_symbols(len(free))):
+            if simplified(test).free_symbols - set(parameter_symbols(len(free))):
                 assignments = tuple(zip(map(names.index, values), new, strict=True))
                 reset = Reset(test, line.sign, assignments, f"{file}: {line.entry.line}")
-                resets.append(gated(reset, state_symbols(len(names))))
-        rates = [final(entry, rate)[0] for entry, rate in zip(variables, rates, strict=True)]
+                resets.append(simplified_reset(gated(reset, state_symbols(len(names))), rates))
         system = System(
             variables=tuple(self.labels[name] for name in names),
             parameters=tuple(self.labels[entry.key] for entry in free),
-            rates=on_the_circle((*rates, *[sp.S.Zero] * len(moving)), angles),
+            rates=on_the_circle(tuple(rates), angles),
             start=tuple(map(first, (*variables, *moving))),
             onsets=(),
             angles=angles,

@@ -15,23 +15,27 @@ from polyrhythm.circuit.parse import (
     Builtin,
     ExpressionError,
     Parser,
+    added,
+    builtin,
+    divided,
     folded,
+    multiplied,
     raised,
 )
 
 
 def _mod(a: sp.Expr, b: sp.Expr) -> sp.Expr:
     """C's fmod, plus b where that is negative. For b > 0 this is the usual remainder."""
-    usual, ratio = BUILTINS["mod"].build(a, b), a / b
-    remainder = folded(a - b * Where(ratio, Floor(ratio), -Floor(-ratio)))
-    return Where(b, usual, Where(remainder, remainder, remainder + b))
+    mod = BUILTINS["mod"].build
+    below = mod(a, b)
+    return Where(b, below, Where(a, mod(a, -b), Where(below, below, added(below, b))))
 
 
 XPP_BUILTINS = {
     **{name: builtin for name, builtin in BUILTINS.items() if name not in ("sigmoid", "where", "floor")},
     "flr": BUILTINS["floor"],
     "ceil": Builtin(1, lambda u: -Floor(-u)),
-    "erfc": Builtin(1, lambda u: 1 - sp.erf(u)),
+    "erfc": builtin("erfc"),
     "mod": Builtin(2, _mod),
 }
 _choose = BUILTINS["where"].build
@@ -49,20 +53,20 @@ class XppOperators(Parser):
         while self.peek() in ("+", "-", "|"):
             operator, right = self.take(), self.product()
             if operator == "|":
-                terms = [folded(_choose(folded(sp.Add(*terms)), 1, _choose(right, 1, 0)))]
+                terms = [folded(_choose(added(*terms), 1, _choose(right, 1, 0)))]
             else:
                 terms.append(right if operator == "+" else -right)
-        return folded(sp.Add(*terms))
+        return added(*terms)
 
     def product(self) -> sp.Expr:
-        factors = [self.signed()]
+        value = self.signed()
         while self.peek() in ("*", "/", "&"):
             operator, right = self.take(), self.signed()
             if operator == "&":
-                factors = [folded(_choose(folded(sp.Mul(*factors)), _choose(right, 1, 0), 0))]
+                value = folded(_choose(value, _choose(right, 1, 0), 0))
             else:
-                factors.append(right if operator == "*" else raised(self.divisor(right), sp.S.NegativeOne))
-        return folded(sp.Mul(*factors))
+                value = multiplied(value, right) if operator == "*" else divided(value, self.divisor(right))
+        return value
 
     def signed(self) -> sp.Expr:
         if self.peek() != "not":

@@ -11,7 +11,8 @@ from polyrhythm.circuit.model import state_symbols
 from polyrhythm.circuit.ode.lines import LineError, Reading
 from polyrhythm.circuit.ode.statements import Declaration
 from polyrhythm.circuit.ode.values import leading_number, plain_number
-from polyrhythm.circuit.parse import BUILTINS, number
+from polyrhythm.circuit.operations import Operation, algebraic, applied
+from polyrhythm.circuit.parse import number
 
 DEFAULT_TOTAL = 20.0  # the length of XPPAUT's run
 FULL_TURN = 1e-3  # relative: files write 2 pi with as few digits as 6.28
@@ -63,15 +64,16 @@ class Options(NamedTuple):
 def on_the_circle(rates: tuple[sp.Expr, ...], angles: tuple[int, ...]) -> tuple[sp.Expr, ...]:
     """XPPAUT keeps a folded variable between 0 and 2 pi, so that is where its equations see it."""
     y = state_symbols(len(rates))
-    within = {y[index]: BUILTINS["mod"].build(y[index], number(2 * math.pi)) for index in angles}
+    within = {y[index]: algebraic(applied("mod", y[index], number(2 * math.pi))) for index in angles}
 
     def periodic(wave: sp.Expr) -> bool:
-        terms = (term.as_coeff_Mul() for term in sp.Add.make_args(wave.args[0]))
+        terms = (term.as_coeff_Mul() for term in sp.Add.make_args(algebraic(wave.args[0])))
         return all(k.is_Integer and u in within or u.free_symbols.isdisjoint(within) for k, u in terms)
 
     def folded(rate: sp.Expr) -> sp.Expr:
         # A sine of whole multiples of angles is left as it is, and so stays smooth.
-        kept = {wave: wave for wave in rate.atoms(sp.sin, sp.cos, sp.tan) if periodic(wave)}
-        return rate.xreplace(kept | within)
+        waves = rate.atoms(sp.sin, sp.cos, sp.tan)
+        waves |= {node for node in rate.atoms(Operation) if node.kind in ("sin", "cos", "tan")}
+        return rate.xreplace({wave: wave for wave in waves if periodic(wave)} | within)
 
     return tuple(map(folded, rates)) if angles else rates

@@ -16,7 +16,9 @@ from polyrhythm.circuit.parse import (
     BUILTINS,
     NAME,
     ExpressionError,
+    added,
     folded,
+    multiplied,
     number,
     substituted,
 )
@@ -190,7 +192,8 @@ class OdeParser(XppOperators):
         entry = self.scope.declared.get(name)
         kind: Kind | None = entry.kind if entry else None
         if kind == "table":
-            return self.table(name)(self.bracketed())
+            table, x = self.table(name), self.bracketed()
+            return table(x, constant=x.free_symbols <= self.scope.defaults.keys())
         if entry and kind == "special":
             self.allow(kind, name)
             self.check_order(entry)
@@ -225,7 +228,7 @@ class OdeParser(XppOperators):
         self.allow("random", name)
         count, share = _RANDOM[name]
         self.remark(f"the noise {name}() is off: it gives its mean.", is_note=True)
-        return folded(share * self.listed(count)[0])
+        return multiplied(number(share), self.listed(count)[0])
 
     def whole_number(self, value: sp.Expr) -> int:
         """Sums are written out, so a parameter that sets their extent keeps its default."""
@@ -254,7 +257,7 @@ class OdeParser(XppOperators):
             terms.append(self.bracketed())
             self.spend(self.position - body)
         self.root.index = None
-        return folded(sp.Add(*terms))
+        return added(*terms)
 
     def shifted(self) -> sp.Expr:
         self.expect("(")
@@ -285,5 +288,5 @@ class OdeParser(XppOperators):
                 term = self.element(form.source, sender)
                 if form.function:
                     term = self.apply(form.function, [term, self.element(form.target, receiver)])
-                terms.append(weight * term)
-        return folded(sp.Add(*terms))
+                terms.append(multiplied(weight, term))
+        return added(*terms)

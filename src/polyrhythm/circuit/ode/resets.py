@@ -10,6 +10,7 @@ from polyrhythm.circuit.model import TIME, Reset
 from polyrhythm.circuit.ode.lines import LineError
 from polyrhythm.circuit.ode.parse import OdeParser
 from polyrhythm.circuit.ode.statements import Declaration
+from polyrhythm.circuit.operations import simplified
 from polyrhythm.circuit.parse import ExpressionError
 from polyrhythm.schema import unknown
 
@@ -56,7 +57,7 @@ def new_values(line: Global, parser: OdeParser) -> dict[str, sp.Expr]:
 
 def gated(reset: Reset, y: tuple[sp.Symbol, ...]) -> Reset:
     """With sign 1 XPPAUT does not fire when a gate shuts and takes the test to 0, as in (v-1)*heav(50-t)."""
-    factors = sp.Mul.make_args(reset.test)
+    factors = sp.Mul.make_args(simplified(reset.test))
     gates = [f for f in factors if isinstance(f, Where) and {*f.args[1:]} == {0, 1} and f.has(TIME, *y)]
     test = sp.Mul(*(factor for factor in factors if factor not in gates))
     if reset.direction != 1 or not gates or not test.has(TIME, *y):

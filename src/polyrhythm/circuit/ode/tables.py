@@ -11,7 +11,17 @@ import sympy as sp
 from polyrhythm.circuit.functions import Floor, Where, entries
 from polyrhythm.circuit.ode.lines import LineError, Reading
 from polyrhythm.circuit.ode.statements import Declaration
-from polyrhythm.circuit.parse import BUILTINS, NUMBER, ExpressionError, folded, number, substituted
+from polyrhythm.circuit.parse import (
+    BUILTINS,
+    NUMBER,
+    ExpressionError,
+    added,
+    divided,
+    folded,
+    multiplied,
+    number,
+    substituted,
+)
 
 MAX_POINTS = 100_000
 KNOT = sp.Symbol("knot", real=True)  # what `t` stands for in a table's formula
@@ -24,25 +34,30 @@ class Table(NamedTuple):
     entry: Callable[[sp.Expr], sp.Expr]  # at a whole index from 0
     between: Literal["line", "step", "cubic"] = "line"
 
-    def __call__(self, x: sp.Expr) -> sp.Expr:
-        """The value at x. Beyond its ends a table goes on along its first or last straight piece."""
-        spacing = (self.high - self.low) / (self.points - 1)
-        place = (
-            folded((x - self.low) / spacing) if not x.is_Number else number((float(x) - self.low) / spacing)
-        )
+    def __call__(self, x: sp.Expr, constant: bool) -> sp.Expr:
+        """The value at x, in XPPAUT's order of operations, since it may serve as an index.
+
+        Beyond its ends a table goes on along its first or last straight piece.
+        """
+        low, spacing = number(self.low), number((self.high - self.low) / (self.points - 1))
+        place = divided(added(x, -low), spacing)
         # Below 0 the first piece holds, so the sign of the index may be read from the place.
         last = self.points - 2
-        k = folded(Where(place - last, last, Where(place, folded(Floor(place)), 0)))
-        share, left = folded(place - k), self.entry(k)
-        if share == 0:
+        k = folded(Where(place - last, last, Where(place, Floor(place), 0)))
+        left, past = self.entry(k), added(x, -_knot(k, low, spacing))
+        if past == 0:
             return left
-        right = self.entry(k + 1)
-        value = left + (right - left) * share
+        right, anchor = self.entry(k + 1), left
+        if constant:  # it may be the last knot itself, whose value must come out to the digit
+            anchor = Where(place - (last + 1), right, left)
+            past = Where(place - (last + 1), added(x, -number(self.high)), past)
+        value = added(anchor, divided(multiplied(added(right, -left), past), spacing))
         if self.between == "step":
             inside = Where(place - (last + 1), 0, Where(-place - 1, 0, 1))
             value = BUILTINS["where"].build(inside, left, value)
         elif self.between == "cubic":
             # The cubic through four knots is the straight piece less two second differences.
+            share = place - k
             before, after = self.entry(k - 1) - 2 * left + right, left - 2 * right + self.entry(k + 2)
             bend = share * (1 - share) * ((2 - share) * before + (1 + share) * after) / 6
             value -= Where(place - last, 0, Where(place - 1, bend, 0))
@@ -53,6 +68,10 @@ class Table(NamedTuple):
         if not 0 <= index < self.points:
             raise ExpressionError(f"this sum reads entry {index + 1} of a table that has {self.points}.")
         return folded(self.entry(sp.Integer(index)))
+
+
+def _knot(k: sp.Expr, low: sp.Expr, spacing: sp.Expr) -> sp.Expr:
+    return added(multiplied(k, spacing), low)
 
 
 def read_table(entry: Declaration, reading: Reading, parse: Callable[[str], sp.Expr]) -> Table:
@@ -68,7 +87,7 @@ def read_table(entry: Declaration, reading: Reading, parse: Callable[[str], sp.E
     _check_range(entry, points, low, high)
     formula, spacing = parse(match[4].lower()), (high - low) / (points - 1)
     # The formula stays, so the table follows the parameters as it does in XPPAUT.
-    at_knot = cache(lambda k: substituted(formula, {KNOT: folded(k * spacing + low)}))
+    at_knot = cache(lambda k: substituted(formula, {KNOT: _knot(k, number(low), number(spacing))}))
     return Table(points, low, high, at_knot)
 
 

@@ -6,9 +6,10 @@ from dataclasses import replace
 import sympy as sp
 
 from polyrhythm.circuit.functions import Floor
-from polyrhythm.circuit.model import TIME, System
+from polyrhythm.circuit.model import TIME, System, symbols
+from polyrhythm.circuit.operations import simplified
 from polyrhythm.circuit.parse import number
-from polyrhythm.circuit.time.terms import Sampler, expressions, parts_with, slope, symbols, timed
+from polyrhythm.circuit.time.terms import Sampler, expressions, parts_with, slope, timed
 
 
 def without_records(system: System) -> tuple[System, list[str]]:
@@ -33,6 +34,11 @@ def without_records(system: System) -> tuple[System, list[str]]:
     ), [system.variables[index] for index in held]
 
 
+def _with(node: sp.Expr, times: dict[sp.Symbol, sp.Expr]) -> sp.Expr:
+    """With formulas in t for some variables, and simplified like any other formula that holds t."""
+    return node if symbols(node).isdisjoint(times) else simplified(node.xreplace(times))
+
+
 def with_trains(system: System, sampler: Sampler) -> tuple[System, list[str]]:
     """A reset that books its own next time, as `t - next {next = next + T}` does, is a drive in t.
 
@@ -48,22 +54,22 @@ def with_trains(system: System, sampler: Sampler) -> tuple[System, list[str]]:
         if rise is None or not rise.is_Number or not rise * reset.direction > 0 or fall is None:
             continue
         wait = sp.expand(TIME - y - reset.test / rise)  # it fires at t = y + wait
-        interval = sp.expand(dict(reset.values)[index].xreplace({TIME: y + wait}) - y)
+        interval = sp.expand(simplified(dict(reset.values)[index]).xreplace({TIME: y + wait}) - y)
         if not all(sampler.constant(x) and (sampler.values(x) > 0).all() for x in (interval, start + wait)):
             continue
         pulses = (TIME - start - wait) / interval
         booked = {y: start + interval * (Floor(pulses) + 1)}
         resets = [
             each._replace(
-                test=each.test.xreplace(booked), values=tuple((k, x.xreplace(booked)) for k, x in each.values)
+                test=_with(each.test, booked), values=tuple((k, _with(x, booked)) for k, x in each.values)
             )
             for each in system.resets
         ]
         # The reset's own formulas see the booking that it is about to move.
-        values = tuple((k, x.xreplace({y: TIME - wait})) for k, x in reset.values if k != index)
+        values = tuple((k, _with(x, {y: TIME - wait})) for k, x in reset.values if k != index)
         test = sp.sin(number(2 * math.pi) * pulses)
         resets[setting[0]] = reset._replace(test=test, direction=1, values=values)
-        rates = tuple(rate.xreplace(booked) for rate in system.rates)
+        rates = tuple(_with(rate, booked) for rate in system.rates)
         system = replace(system, rates=rates, resets=tuple(each for each in resets if each.values))
         names.append(system.variables[index])
     return system, names
@@ -82,12 +88,12 @@ def with_ages(system: System) -> tuple[System, list[str]]:
     ages = {y: TIME - y for y in stored.values()}
     resets = []
     for reset in system.resets:
-        values = ((k, (TIME - value if k in stored else value).xreplace(ages)) for k, value in reset.values)
-        resets.append(reset._replace(test=reset.test.xreplace(ages), values=tuple(values)))
+        values = ((k, _with(TIME - value if k in stored else value, ages)) for k, value in reset.values)
+        resets.append(reset._replace(test=_with(reset.test, ages), values=tuple(values)))
     changed = replace(
         system,
         variables=tuple(f"t - {name}" if k in stored else name for k, name in enumerate(system.variables)),
-        rates=tuple(sp.S.One if k in stored else rate.xreplace(ages) for k, rate in enumerate(system.rates)),
+        rates=tuple(sp.S.One if k in stored else _with(rate, ages) for k, rate in enumerate(system.rates)),
         start=tuple(-value if k in stored else value for k, value in enumerate(system.start)),
         resets=tuple(resets),
     )

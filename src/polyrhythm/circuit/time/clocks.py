@@ -8,11 +8,12 @@ from dataclasses import replace
 import sympy as sp
 
 from polyrhythm.circuit.functions import Where
-from polyrhythm.circuit.model import TIME, Circuit, System
+from polyrhythm.circuit.model import TIME, Circuit, System, symbols
+from polyrhythm.circuit.operations import simplified
 from polyrhythm.circuit.parse import number
 from polyrhythm.circuit.time.course import DELAYS, end_of
 from polyrhythm.circuit.time.late import Late
-from polyrhythm.circuit.time.terms import Sampler, symbols, timed
+from polyrhythm.circuit.time.terms import Sampler, timed
 
 UNREAD = 1e-12  # of its swing: a function of the clock that is this near to its limit has reached it
 
@@ -80,7 +81,7 @@ def _last_read(system: System, index: int, sampler: Sampler) -> float | None:
     readers = [*system.rates, *(value for reset in system.resets for _, value in reset.values)]
     readers += [Where(reset.test, 1, 0) for reset in system.resets]
     in_time = (node.xreplace({y: system.rates[index] * TIME}) for node in readers if y in symbols(node))
-    if any(timed(late(node)) for node in in_time):
+    if any(timed(late(simplified(node))) for node in in_time):
         return None
     signals = list(late.signals)
     # One that counts down to zero has its scale in the value that it is set to.

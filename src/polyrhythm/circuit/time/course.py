@@ -7,9 +7,9 @@ import numpy as np
 import sympy as sp
 
 from polyrhythm.circuit.functions import Floor, Where
-from polyrhythm.circuit.model import TIME, System, parameter_symbols
+from polyrhythm.circuit.model import TIME, System, parameter_symbols, symbols
 from polyrhythm.circuit.time.late import FAR
-from polyrhythm.circuit.time.terms import expressions, parts_with, sampled, slope, symbols
+from polyrhythm.circuit.time.terms import expressions, parts_with, sampled, slope
 
 DELAYS = np.append(0, np.geomspace(1e-6, FAR, 240))  # after each landmark, at which a signal is looked at
 SAMPLES = 2**15  # in which a pulse is looked for

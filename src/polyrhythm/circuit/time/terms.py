@@ -3,24 +3,17 @@
 import math
 import zlib
 from collections.abc import Iterable, Iterator
-from functools import lru_cache
 
 import numpy as np
 import sympy as sp
 
 from polyrhythm.circuit.evaluate import evaluate
 from polyrhythm.circuit.functions import Floor
-from polyrhythm.circuit.model import TIME, System, parameter_symbols
+from polyrhythm.circuit.model import TIME, System, parameter_symbols, symbols
 from polyrhythm.grid import Grid, evenly
 
 WAVES = (sp.sin, sp.cos, sp.tan, Floor)  # without these, a formula is monotonic in the end
 MOST_POINTS = 4096  # of a grid, at which a formula is looked at
-
-
-@lru_cache(maxsize=2**16)
-def symbols(node: sp.Expr) -> frozenset[sp.Symbol]:
-    """SymPy's `free_symbols` walks a shared part again at each use."""
-    return frozenset([node]) if node.is_Symbol else frozenset().union(*map(symbols, node.args))
 
 
 def timed(node: sp.Expr) -> bool:

@@ -10,6 +10,7 @@ from sympy.printing.str import StrPrinter
 from polyrhythm.circuit.evaluate import corner
 from polyrhythm.circuit.functions import Floor, Where
 from polyrhythm.circuit.model import System
+from polyrhythm.circuit.operations import algebraic
 from polyrhythm.circuit.time.terms import timed
 
 LONGEST = 120  # letters of a term
@@ -47,7 +48,7 @@ def speller(system: System) -> Callable[[sp.Expr], str]:
     names = dict(zip((*system.y, *system.p), (*system.variables, *system.parameters), strict=True))
 
     def spelt(node: sp.Expr) -> str:
-        text = _Printer(names).doprint(node).replace("**", "^")
+        text = _Printer(names).doprint(algebraic(node)).replace("**", "^")
         return text if len(text) <= LONGEST else f"{text[:LONGEST]}..."
 
     return spelt

@@ -21,7 +21,9 @@ from polyrhythm.circuit.model import (
     parameter_symbols,
 )
 from polyrhythm.circuit.network import joined
-from polyrhythm.circuit.parse import Budget, ExpressionError, Scope, folded, parse, shape
+from polyrhythm.circuit.operations import simplified
+from polyrhythm.circuit.parse import Budget, ExpressionError, Parser, Scope, folded, size
+from polyrhythm.circuit.resets import simplified_reset
 from polyrhythm.circuit.yaml.blocks import CircuitFile, Dynamics, Mistake
 from polyrhythm.circuit.yaml.names import defined_names, helper
 from polyrhythm.circuit.yaml.parts import PRE, Names, Part, Y
@@ -63,14 +65,14 @@ class _Builder:
         self.apply_per_cell()
 
     def parse(self, text: str, values: Names, place: str, charged: bool = True) -> sp.Expr:
-        """Cells of one type share the work, but each use is `charged` to the file's size."""
+        """In written form. Cells of one type share the work, but each use is `charged` to the budget."""
         key = (text, *values.items())
         with _at(place):
             if key not in self.parsed:
                 scope = Scope(ChainMap(values, self.p, self.time), self.helpers, budget=self.budget)
-                self.parsed[key] = parse(text, scope)
+                self.parsed[key] = Parser(text, scope).result()
             elif charged:
-                self.budget.spend(shape(self.parsed[key]).size)
+                self.budget.spend(size(self.parsed[key]))
         return self.parsed[key]
 
     def own_parameters(self, cell: Cell) -> Names:
@@ -95,7 +97,7 @@ class _Builder:
 
     def weighted_links(self, synapse: str) -> list[tuple[Link, sp.Expr]]:
         weighted = [
-            (link, self.parse(link.weight, self.parts[link.receiver].parameters, link.place))
+            (link, simplified(self.parse(link.weight, self.parts[link.receiver].parameters, link.place)))
             for link in self.wiring.links(synapse)
         ]
         return [(link, weight) for link, weight in weighted if weight != 0]
@@ -129,7 +131,7 @@ class _Builder:
                         "a synapse's own variables follow the sender alone, so `X_post` has no meaning"
                         " here. Use it in `current`.",
                     )
-                rates.append(self.parse(text, names, at))
+                rates.append(simplified(self.parse(text, names, at)))
         return tuple(rates)
 
     def resets(self, part: Part) -> tuple[Reset, ...]:
@@ -155,7 +157,7 @@ class _Builder:
                 if len(sides) != 3:
                     raise Mistake(when, "expected one comparison with < or >, such as `V >= 30`.")
                 test = self.parse(sides[0], names, when) - self.parse(sides[2], names, when)
-                if not test.free_symbols - set(self.p.values()):
+                if not simplified(test).free_symbols - set(self.p.values()):
                     raise Mistake(when, "the comparison holds no variable, so it never changes.")
                 found.append(Reset(test, 1 if sides[1] == ">" else -1, values, place))
         return tuple(found)
@@ -168,7 +170,7 @@ class _Builder:
                 raise Mistake(f"{cell.place}.start", unknown("variable", name, part.variables))
             start[part.variables.index(name)] = value
         with _at(f"{cell.type_place}.equations, without input"):
-            rates = tuple(folded(rate.xreplace({INPUT: sp.S.Zero})) for rate in driven)
+            rates = tuple(simplified(folded(rate.xreplace({INPUT: sp.S.Zero}))) for rate in driven)
         onsets = []
         if onset:
             threshold = AUTO if onset.threshold == "auto" else onset.threshold
@@ -181,7 +183,7 @@ class _Builder:
             tuple(start),
             tuple(onsets),
             tuple(sorted(angles)),
-            self.resets(part),
+            tuple(simplified_reset(reset, driven) for reset in self.resets(part)),
         )
 
     def current(self, synapse: str, link: Link) -> sp.Expr:
@@ -191,9 +193,8 @@ class _Builder:
         if len(self.wiring.types) > 1:
             ends = (f"{part.cell.name} ({part.cell.own.type})" for part in (sender, receiver))
             place += f", from {' to '.join(ends)}"
-        return self.parse(
-            self.synapses[synapse].current, names | sender.own(synapse, PRE), place, charged=False
-        )
+        names |= sender.own(synapse, PRE)
+        return simplified(self.parse(self.synapses[synapse].current, names, place, charged=False))
 
     def connections(
         self, links: dict[str, list[tuple[Link, sp.Expr]]], driven: dict[str, tuple[sp.Expr, ...]]
@@ -206,7 +207,7 @@ class _Builder:
                 if uses[link.receiver]:
                     current = self.current(synapse, link)
                     with _at("synapses"):
-                        self.budget.spend(shape(current).size * uses[link.receiver])
+                        self.budget.spend(size(current) * uses[link.receiver])
                     found.append(Connection(index[link.receiver], index[link.sender], weight, current))
                 elif not any(uses.values()) or (link.place != synapse and not self.file.size):
                     raise Mistake(
@@ -226,17 +227,17 @@ class _Builder:
         twice, count = Counter(network.variables).most_common(1)[0]
         if count > 1:
             raise Mistake("cells", f'two variables of the network would be named "{twice}". Rename a cell.')
-        size = len(network.onsets)
+        timed = len(network.onsets)
         return Circuit(
             name=path.stem,
             source=read_text(path),
             defaults=dict(self.file.parameters),
             network=network,
-            cells=tuple(parts[:size]),
-            relays=tuple(parts[size:]),
+            cells=tuple(parts[:timed]),
+            relays=tuple(parts[timed:]),
             names=tuple(names),
             kinds=tuple(self.parts[name].cell.own.type for name in names),
             driven=tuple(driven.values()),
             connections=tuple(connections),
-            rhythms=tuple(named_rhythm(label, self.wiring, names[:size]) for label in self.file.rhythms),
+            rhythms=tuple(named_rhythm(label, self.wiring, names[:timed]) for label in self.file.rhythms),
         )

@@ -8,8 +8,7 @@ import sympy as sp
 
 from polyrhythm.circuit.evaluate import evaluate
 from polyrhythm.circuit.functions import Where
-from polyrhythm.circuit.model import TIME, System
-from polyrhythm.circuit.time.terms import symbols
+from polyrhythm.circuit.model import TIME, System, symbols
 
 SAMPLES = 24  # states over which a slope is averaged
 RUNGS = 12  # values of a variable between which it may excite itself

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from polyrhythm.circuit.influence import phases
+from polyrhythm.circuit.model import symbols
 from polyrhythm.circuit.resets import jumps
-from polyrhythm.circuit.time.terms import symbols
 from polyrhythm.commands.first_look.links import Links
 
 VOLTAGE_NAME = re.compile(r"v", re.IGNORECASE)

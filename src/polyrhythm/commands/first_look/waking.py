@@ -3,7 +3,7 @@
 import numpy as np
 import sympy as sp
 
-from polyrhythm.circuit.time.terms import symbols
+from polyrhythm.circuit.model import symbols
 from polyrhythm.commands.first_look.links import degree
 from polyrhythm.commands.first_look.preview import SECONDS, Preview, lasting_swings
 from polyrhythm.rhythm.launch import STEP_TOLERANCE

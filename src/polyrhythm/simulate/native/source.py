@@ -96,7 +96,7 @@ def source(system: System, method: Method, single: bool = False) -> str:
             _table("int", "ONSET", [onset.variable for onset in system.onsets]),
             _table("int", "ANGLE", [int(index in system.angles) for index in range(size)]),
             _table("int", "ANGLE_AT", system.angles),
-            code.lookups(),
+            code.definitions(),
             f"static void setup(const real *p, real *c) {{\n{setup}\n}}",
             *parts,
             "" if adapts else (SOURCES / "traps.h").read_text(),

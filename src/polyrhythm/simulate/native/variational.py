@@ -49,6 +49,7 @@ def _library(system: System) -> ctypes.CDLL:
         *(f"#define {name} {value}" for name, value in numbers.items()),
         (SOURCES / "vectors.h").read_text(),
         *(f"static const int {name}[] = {{{', '.join(map(str, row))}}};" for name, row in tables.items()),
+        code.definitions(),
         f"static void setup(const real *p, real *c) {{\n{setup}\n}}",
         f"INLINE void linearised(const real *c, const real *y, real *rate, real *jacobian) {{\n{body}\n}}",
         (SOURCES / "variational.c").read_text(),
