@@ -1,8 +1,9 @@
-# Linux with an NVIDIA driver: `conda env create -f envs/cuda.yaml`, then `pip install --no-deps .`
+# For Linux with an NVIDIA driver. docs/clusters.md says how to use it.
 name: polyrhythm-cuda
 channels: [conda-forge]
 dependencies:
   - python>=3.11,<3.14
+  - c-compiler
   - pip
   - pip:
       - -r requirements.lock
