@@ -43,7 +43,7 @@ def _said(reading: Reading, file: str, notes: bool) -> tuple[str, ...]:
     """The remarks of one sort in the order of their lines. An array's line gets each of them once."""
     said: dict[object, str] = {}
     for remark in sorted(reading.remarks, key=lambda remark: remark.line[::-1]):
-        if remark.is_note == notes:
+        if remark.is_note == notes and not remark.tabled:
             gist = remark.line, re.sub("[0-9]+", "", remark.text)
             said.setdefault(gist, f"{file}: {remark.line}: {remark.text}")
     return tuple(said.values())

@@ -13,7 +13,7 @@ MAX_LINE = 10_000  # characters, with continuations joined
 MAX_FILES = 50  # times that a model may read a table, an included file or an option file
 
 _COMMENTS = ("#", '"', "%")
-_RANGE = re.compile(r"\[\s*(-?[0-9]{1,9})\s*(\.\.+)\s*(-?[0-9]{1,9})\s*\]")
+RANGE = re.compile(r"\[\s*(-?[0-9]{1,99})\s*(\.\.+)\s*(-?[0-9]{1,99})\s*\]")
 KEYWORD = re.compile(r"([A-Za-z][^\s='(/\[]*)(?:$|\s+(?=[^\s='(/\[]))")
 
 
@@ -37,6 +37,9 @@ class Remark(NamedTuple):
     text: str
     is_note: bool = False  # the equations that run differ from the file's. Otherwise a forgiven slip
     pins: str = ""  # a parameter that must keep its default
+    tabled: str = (
+        ""  # a parameter in a table. The text is then no warning, but the error if a reset changes it
+    )
 
 
 class Statement(NamedTuple):
@@ -101,6 +104,8 @@ def joined(source: str, reading: Reading, within: tuple[str, ...] = ()) -> Itera
                 yield from _included(include[1], line, reading, within)
             if raw.startswith(('"', ";")):
                 continue
+        if text.endswith("\t") and written[:1] == " ":
+            text += " "
         code, _, comment = raw.partition("#")
         text += code.rstrip()
         if len(text) > MAX_LINE:
@@ -109,7 +114,9 @@ def joined(source: str, reading: Reading, within: tuple[str, ...] = ()) -> Itera
             text, _, dropped = text.partition("\\")
             if re.search(r"[^\\\s]", dropped):
                 raise LineError(line, "XPPAUT drops what follows a backslash. Move that to the next line.")
-            text += " " if KEYWORD.match(text) or text.startswith("@") else ""
+            if KEYWORD.match(text) or text.startswith("@"):
+                # A tab parts two entries for us and not for XPPAUT, just as this line break does.
+                text += "\t" if re.search(r"=[^ ,]+$", text) else " "
         elif text:
             yield Statement(first, text.strip(), comment, swallowed, indented)
             text = ""
@@ -136,7 +143,7 @@ def expanded(statements: Iterator[Statement], reading: Reading) -> Iterator[Stat
     """The statements with arrays written out. A block from `%[1..3]` to `%` repeats whole."""
     for statement in statements:
         line, text = statement.line, statement.text
-        span = _RANGE.search(text)
+        span = RANGE.search(text)
         if text.startswith("%"):
             # Any other line that begins with % is a comment in effect, and published files rely on that.
             if span and text[1:].lstrip().startswith("["):
@@ -146,7 +153,7 @@ def expanded(statements: Iterator[Statement], reading: Reading) -> Iterator[Stat
             elif re.match(r"%\s*\[[^\]]*\.\.", text):
                 raise LineError(line, "expected a range of whole numbers, such as [1..3].")
         elif span:
-            pattern = statement._replace(text=_RANGE.sub("[j]", text, count=1), in_array=True)
+            pattern = statement._replace(text=RANGE.sub("[j]", text, count=1), in_array=True)
             yield from (_indexed(pattern, j) for j in _indices(line, span, reading))
         else:
             yield _indexed(statement, None)

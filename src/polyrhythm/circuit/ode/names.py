@@ -87,7 +87,21 @@ def scope_of(entries: list[Declaration], reading: Reading, t0: float) -> OdeScop
         except LineError as error:
             scope.known[name] = error
             reading.warn(entry.line, f'{entry.name}="{entry.text[:40]}" is no number, but is not used.')
+    for name in names("function"):
+        _check_arguments(declared[name], scope)
     return scope
+
+
+def _check_arguments(function: Declaration, scope: OdeScope) -> None:
+    """XPPAUT keeps a space in an argument's name. It then stops, unless the name has another meaning."""
+    used = scope.token.findall(function.text)
+    for name in function.spaced:
+        if name in used and (name in scope.declared or name in ("t", "pi")):
+            scope.reading.warn(
+                function.line,
+                f'XPPAUT 6.11b does not know the argument "{name}", for the space beside it, and takes the'
+                f" file's own {name}. Remove the space. It is read as it is meant.",
+            )
 
 
 def _declared(entries: list[Declaration]) -> dict[str, Declaration]:

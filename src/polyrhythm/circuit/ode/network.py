@@ -38,6 +38,7 @@ class Builder:
         self.entries, self.reading = entries, reading
         self.options = Options(entries, reading)
         self.options.check_method()
+        self.options.check_direction()
         self.scope = scope_of(entries, reading, self.options.first_time())
         self.labels = labels(self.scope)
         # From the top, as files are written, so that a long chain of quantities needs no deep recursion.
@@ -71,7 +72,8 @@ class Builder:
         parser = OdeParser.of(entry, self.scope, use, changed)
         with _at(entry):
             yield parser
-        self.reading.remarks += parser.remarks
+        # A start is computed before any reset, so its tables are up to date.
+        self.reading.remarks += [each for each in parser.remarks if not (each.tabled and use is START)]
 
     def parse(self, entry: Declaration, use: Use = RATE) -> sp.Expr:
         with self.parser(entry, use) as parser:
@@ -96,8 +98,8 @@ class Builder:
         for name, entry in last.items():
             start[name] = self.first_value(entry)
         for entry in self.of("array_start"):
-            with _at(entry):
-                value = substituted(self.parse(entry, START), {**self.scope.defaults, TIME: sp.S.Zero})
+            with self.parser(entry, START, {"t": sp.S.Zero}) as parser:  # XPPAUT has not yet read t0
+                value = substituted(parser.formula(entry.text), self.scope.defaults)
             start[self.variable(entry, entry.name)] = value
         return start | {
             entry.key: number(plain_number(entry, self.reading)) for entry in self.of("set_start")
@@ -115,13 +117,16 @@ class Builder:
                     return taken
             raise error
 
-    def reset_at_start(self, line: Global, start: dict[str, sp.Expr]) -> None:
-        """With sign 0 XPPAUT fires only where the condition is exactly 0. Files set the start so."""
+    def reset_at_start(self, line: Global, start: dict[str, sp.Expr]) -> dict[str, sp.Expr]:
+        """With sign 0 XPPAUT fires only where the condition is exactly 0. Files set the start so.
+
+        Changes `start`, and returns the reset's formulas.
+        """
         with self.parser(line.entry, FIRST_RESET) as parser:
             test = simplified(parser.formula(line.condition))
             values = new_values(line, parser)
             if not values:
-                return
+                return values
             is_clock = test.free_symbols - self.scope.defaults.keys() == {TIME}
             passes_once = not test.diff(TIME).has(TIME) and not any(
                 part.has(TIME) for part in test.atoms(sp.Function)
@@ -138,6 +143,24 @@ class Builder:
                 start[name].free_symbols for name in values if self.scope.declared[name].kind == "variable"
             ):
                 parser.remark("this sets the start once, from the parameters' defaults.", is_note=True)
+        return values
+
+    def resets_at_start(self, lines: list[Global], start: dict[str, sp.Expr]) -> None:
+        """XPPAUT fires these twice, which matters if one reads what it or another sets."""
+        last = {name: (line, new) for line in lines for name, new in self.reset_at_start(line, start).items()}
+        defaults, after = self.scope.defaults, {}
+        for name, value in start.items() if last else ():
+            with _at(lines[0].entry):
+                after[self.scope.values[name]] = substituted(value, defaults)
+        for name, (line, new) in last.items():
+            with _at(line.entry):
+                again = substituted(new, {**defaults, **after, TIME: sp.S.Zero})
+            if again != after[self.scope.values[name]]:
+                self.reading.warn(
+                    line.entry.line,
+                    f'XPPAUT 6.11b fires this twice, and the second time gives "{name}" another value.'
+                    " Here it fires once.",
+                )
 
     def reset(self, line: Global) -> tuple[sp.Expr, dict[str, sp.Expr]]:
         with self.parser(line.entry) as parser:
@@ -152,8 +175,7 @@ class Builder:
         scope, variables = self.scope, self.of("variable")
         rates, start = [self.parse(entry) for entry in self.affordable(variables)], self.start()
         lines = [read_global(entry) for entry in self.of("global")]
-        for line in (line for line in lines if line.sign == 0):
-            self.reset_at_start(line, start)
+        self.resets_at_start([line for line in lines if line.sign == 0], start)
         jumps = [(line, *self.reset(line)) for line in lines if line.sign]
         assigned = {name for _, _, values in jumps for name in values}
         moving, free, symbols = self.parameter_roles(assigned, start)
@@ -194,6 +216,9 @@ class Builder:
     ) -> tuple[list[Declaration], list[Declaration], dict[sp.Symbol, sp.Expr]]:
         """The parameters that become variables, those that stay, and the symbols that change."""
         scope, pinned = self.scope, {remark.pins for remark in self.reading.remarks}
+        for remark in self.reading.remarks:
+            if remark.tabled in assigned or remark.tabled in start:
+                raise LineError(remark.line, remark.text)
         moving, free = [], []
         for entry in self.of("parameter"):
             name, symbol = entry.key, scope.values[entry.key]

@@ -1,6 +1,7 @@
 """The `@` options of an XPPAUT file that bear on its equations."""
 
 import math
+import re
 from contextlib import suppress
 from itertools import pairwise
 from typing import NamedTuple
@@ -43,6 +44,21 @@ class Options(NamedTuple):
         for entry in self.named("dll_"):
             raise LineError(entry.line, "external libraries are not supported.")
 
+    def check_direction(self) -> None:
+        """The length of XPPAUT's step and of its run change no result here, but their signs matter there."""
+        for entry in [each for each in self.named("dt") if not each.name.startswith(("dtmin", "dtmax"))][-1:]:
+            if _is_negative(entry):
+                raise LineError(
+                    entry.line,
+                    "with a negative dt XPPAUT runs backward in time, which is not supported. Make dt"
+                    " positive; to study the backward flow, also change the sign of each equation.",
+                )
+        for entry in filter(_is_negative, self.named("total")[-1:]):
+            self.reading.warn(
+                entry.line,
+                "XPPAUT 6.11b stops after one step if total is negative. It is read without its sign.",
+            )
+
     def folds(self) -> list[Declaration]:
         """The options that each make one variable an angle."""
         folds, variables = self.named("fold"), {e.key for e in self.entries if e.kind == "variable"}
@@ -59,6 +75,10 @@ class Options(NamedTuple):
                     "folding with a period other than 2 pi is not supported. Rescale the variable.",
                 )
         return folds
+
+
+def _is_negative(option: Declaration) -> bool:
+    return bool(re.match(r"-[0.]*[1-9]", option.text))
 
 
 def on_the_circle(rates: tuple[sp.Expr, ...], angles: tuple[int, ...]) -> tuple[sp.Expr, ...]:

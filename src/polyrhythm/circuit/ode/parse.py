@@ -167,14 +167,20 @@ class OdeParser(XppOperators):
     def quantity(self, entry: Declaration) -> sp.Expr:
         use = DERIVED if entry.kind == "derived" else RATE
         value = self.once(entry.key, entry, use, lambda parser: parser.formula(entry.text))
-        if entry.kind == "fixed":
-            self.check_order(entry)
+        self.check_order(entry)
         return value
 
     def check_order(self, entry: Declaration) -> None:
-        """XPPAUT computes fixed quantities from the top, and then the special sums."""
+        """XPPAUT computes fixed quantities from the top, and then the special sums. So too derived ones."""
         user, order = self.root.entry, self.scope.order
-        if user.kind == "fixed" and (entry.kind == "special" or order[entry.key] > order[user.key]):
+        if user.kind == entry.kind == "derived" and order[entry.key] > order[user.key]:
+            self.remark(
+                f'"{entry.name}" is used before {entry.line} computes it, so XPPAUT may take an outdated'
+                " value. Here it is the present one. Move that line above."
+            )
+        elif user.kind == "fixed" and (
+            entry.kind == "special" or entry.kind == "fixed" and order[entry.key] > order[user.key]
+        ):
             self.remark(
                 f'"{entry.name}" is used before {entry.line} computes it. XPPAUT takes the value from the '
                 "evaluation before; here it is the present one, which XPPAUT nears as its step shrinks."
@@ -186,7 +192,18 @@ class OdeParser(XppOperators):
             raise ExpressionError(f'"{name}" is no table.')
         if user.kind == "table" and self.scope.order[name] > self.scope.order[user.key]:
             raise ExpressionError(f'XPPAUT has not yet filled the table "{name}". Move {entry.line} above.')
-        return self.once(name, entry, TABLE, lambda own: read_table(entry, self.scope.reading, own.formula))
+        return self.once(name, entry, TABLE, lambda own: read_table(entry, self.scope.reading, own.tabled))
+
+    def tabled(self, text: str) -> sp.Expr:
+        """The formula of a table, which XPPAUT fills once, before the run."""
+        formula = self.formula(text)
+        for entry in self.parameters_in(formula):
+            cause = (
+                f'a reset changes "{entry.name}", but XPPAUT does not fill the table anew. Write the table'
+                " as a function, or give it a parameter of its own."
+            )
+            self.remarks[Remark(self.entry.line, cause, tabled=entry.key)] = None
+        return formula
 
     def call(self, name: str) -> sp.Expr:
         entry = self.scope.declared.get(name)
@@ -238,11 +255,13 @@ class OdeParser(XppOperators):
         return int(substituted(value, self.scope.defaults))
 
     def pin(self, value: sp.Expr, reason: str) -> None:
+        for entry in self.parameters_in(value):
+            self.remark(f'"{entry.name}" {reason}, so it is a constant.', entry.line, True, pins=entry.key)
+
+    def parameters_in(self, value: sp.Expr) -> list[Declaration]:
         symbols = value.free_symbols & self.scope.defaults.keys()
-        for name, symbol in self.scope.values.items() if symbols else ():
-            if symbol in symbols:
-                entry = self.scope.declared[name]
-                self.remark(f'"{entry.name}" {reason}, so it is a constant.', entry.line, True, pins=name)
+        names = self.scope.values.items() if symbols else ()
+        return [self.scope.declared[name] for name, symbol in names if symbol in symbols]
 
     def series(self) -> sp.Expr:
         if self.root.index is not None:

@@ -14,11 +14,12 @@ from polyrhythm.circuit.ode.lines import (
     joined,
     swallowed_error,
 )
-from polyrhythm.circuit.ode.misreadings import misread
+from polyrhythm.circuit.ode.misreadings import misread, read_in_comment
 from polyrhythm.circuit.parse import NAME, NUMBER
 from polyrhythm.textfiles import DECIMAL_COMMA, decimal_comma_advice
 
 MAX_DECLARATIONS = 5_000
+MOST_ARRAY_STARTS = 50  # lines such as x[1..3](0)= that XPPAUT has room for
 MAX_EXPANDED = 2_000_000  # characters, with arrays written out
 
 Kind = Literal[
@@ -50,6 +51,7 @@ class Declaration(NamedTuple):
     name: str  # as the file spells it
     text: str  # in lower case, but for a table's, which may name a file
     arguments: tuple[str, ...] = ()
+    spaced: tuple[str, ...] = ()  # the arguments that have a space beside them
 
     @property
     def key(self) -> str:
@@ -92,7 +94,7 @@ _LEFT_SIDES: dict[str, Kind] = {
     rf"({_ANY_NAME})": "fixed",
 }
 # An option file holds one setting a line. These, counted from 0, matter here; method 0 is a map.
-_OPTION_LINES = {"meth": 9, "total": 12, "t0": 14}
+_OPTION_LINES = {"meth": 9, "total": 12, "dt": 13, "t0": 14}
 
 
 def declarations(source: str, reading: Reading) -> list[Declaration]:
@@ -112,6 +114,10 @@ def declarations(source: str, reading: Reading) -> list[Declaration]:
                 f"with arrays written out, the file passes the limit of {MAX_DECLARATIONS} declarations "
                 f"or {MAX_EXPANDED} characters.",
             )
+    array_starts = list(dict.fromkeys(entry.line for entry in found if entry.kind == "array_start"))
+    for line in array_starts[MOST_ARRAY_STARTS:][:1]:
+        cause = f"has room for {MOST_ARRAY_STARTS} starts with a range, and loses some from here on"
+        reading.warn(line, f"XPPAUT 6.11b {cause}. All are read.")
     return found
 
 
@@ -149,6 +155,12 @@ def _meaningful(source: str, reading: Reading) -> Iterator[Statement]:
                 yield statement._replace(text=re.sub(r"[\[\]]", " ", text))
         if command in ("stray", "ignored"):
             continue
+        if not command and re.match(r"\w+\s+\[[^\]]*\]\s*['(/=]", text):
+            raise LineError(
+                line, "XPPAUT may skip this line, for the space before the index. Remove the space."
+            )
+        if setting := read_in_comment(statement, command):
+            reading.warn(line, f'XPPAUT 6.11b takes "{setting[:40]}" from the comment. Here it is skipped.')
         if _matters(text, command):
             if statement.swallowed and not _declares_a_name(text, command):
                 raise swallowed_error(line)
@@ -208,13 +220,14 @@ def _declared(statement: Statement, reading: Reading) -> list[Declaration]:
 
 
 def _equation(statement: Statement) -> Declaration:
-    left, equals, right = statement.text.partition("=")
-    left, right = re.sub(r"\s+(?!\w)|(?<!\w)\s+", "", left), right.strip().lower()
+    head, equals, right = statement.text.partition("=")
+    left, right = re.sub(r"\s+(?!\w)|(?<!\w)\s+", "", head), right.strip().lower()
     for pattern, kind in _LEFT_SIDES.items():
         if equals and (match := re.fullmatch(pattern, left)) and not re.fullmatch(NUMBER, match[1]):
             kind = "array_start" if kind == "start" and statement.in_array else kind
             arguments = re.findall(r"[^(),]+", left[match.end(1) :].lower()) if kind == "function" else []
-            return Declaration(statement.line, kind, match[1], right, tuple(arguments))
+            spaced = tuple(name for name in arguments if name not in re.split("[(),]", head.lower())[1:])
+            return Declaration(statement.line, kind, match[1], right, tuple(arguments), spaced)
     raise LineError(statement.line, f"cannot read {statement.text[:40]!r} as a statement.")
 
 
