@@ -10,6 +10,7 @@ from polyrhythm.schema import Number, Positive, Strict, Threshold, Whole, finite
 from polyrhythm.textfiles import DECIMAL_COMMA
 
 MOST_VALUES = 100_000  # per parameter
+MOST_STEPS_PER_CYCLE = 10_000_000  # with a given `integration.step`: one cycle then takes about a second
 
 Count = Annotated[Whole, Field(ge=1)]
 RandomSeed = Annotated[Whole, Field(ge=0, lt=2**32)]

@@ -13,6 +13,9 @@ NO_ONSET = "never reaches its onset threshold, or is too stiff"
 NOT_PERIODIC = "does not settle on a cycle"
 TOO_STIFF = "too stiff: no step is accurate; set integration.step"
 STEP_TOO_LARGE = "integration.step is too large for this circuit: it is too stiff, or its cycle too short"
+STEP_TOO_SMALL = (
+    "integration.step is too small: one cycle would pass the limit of steps; raise it, or leave it out"
+)
 NOT_CONVERGED = "the orbit did not converge"
 NOT_ALONE = "a cell does not oscillate alone"
 IRREGULAR = f"{NOT_PERIODIC}: it is chaotic, quasiperiodic, or very slow to settle"

@@ -46,6 +46,7 @@ class Analysis:
     fewest_cells: int = 2
     forced_cells: int | None = None  # the fewest under `forcing`; None if it takes none
     start_seconds: float = 4.0  # that one more chunk costs, whatever its size; this much if it starts JAX
+    uses_integration: bool = True  # the study's block of that name
     uses_gpu: bool = False
     needs_auto: bool = False
     whole_grid_simulates: bool = False  # otherwise gathering need not start JAX

@@ -5,13 +5,15 @@ from typing import Any, NoReturn
 
 import numpy as np
 
+from polyrhythm.circuit.evaluate import velocity
 from polyrhythm.circuit.model import Circuit
 from polyrhythm.errors import InputError
-from polyrhythm.grid import Grid
+from polyrhythm.grid import Grid, evenly
 from polyrhythm.schema import unknown
-from polyrhythm.settings import CommonKeys
+from polyrhythm.settings import MOST_STEPS_PER_CYCLE, CommonKeys
 
 CYCLE_SECONDS = 1.3e-6  # per variable, for one lane of the built-in circuit on one core
+SAMPLES = 16  # states, and values of each parameter, at which a circuit's speed is looked at
 
 
 @dataclass(frozen=True)
@@ -76,6 +78,28 @@ class Task:
             if variable not in cell.variables:
                 cause = unknown("variable", variable, cell.variables)
                 self.fail(key, f"{cause} The noise goes on every cell, {name} among them.")
+
+    def require_usable_step(self) -> None:
+        """Cycles are not known before a run, but they take longer than the fastest change of a variable.
+
+        A step that passes here, and is too small for the cycle of some point, is left to that point's status.
+        """
+        if (step := self.study.integration.step) is None:
+            return
+        network, grid = self.circuit.network, self.grid
+        points = np.vstack([grid.points(index, index + 1) for index in evenly(grid.size, SAMPLES)])
+        size = 1 + np.abs(network.start)
+        states = network.start + size * np.random.default_rng(0).uniform(
+            -1, 1, (SAMPLES, len(points), len(size))
+        )
+        with np.errstate(all="ignore"):
+            fastest = np.fmax.reduce(abs(velocity(network, states, points)) / size, axis=None)
+        if 0 < fastest < 1 / (MOST_STEPS_PER_CYCLE * step):
+            self.fail(
+                "integration.step",
+                f"{step:g} is too small. The circuit needs a time of about {1 / fastest:.2g} to change, so one"
+                f" cycle would pass the limit of {MOST_STEPS_PER_CYCLE:,} steps. Raise it, or leave it out.",
+            )
 
     def require_parts(self) -> None:
         if not self.circuit.cells:

@@ -168,12 +168,11 @@ def _factors(node: sp.Expr, convert: Callable[[sp.Expr], sp.Expr]) -> list[sp.Ex
 
 
 class Extent(NamedTuple):
-    height: int
+    height: int  # in operations
     size: int  # with shared parts counted each time that they are used
 
 
 @lru_cache(maxsize=REMEMBERED)
 def extent(node: sp.Expr) -> Extent:
     parts = [extent(part) for part in node.args]
-    height = 1 + max(part.height for part in parts) if parts else int(node.is_Symbol)
-    return Extent(height, 1 + sum(part.size for part in parts))
+    return Extent(max((1 + part.height for part in parts), default=0), 1 + sum(part.size for part in parts))

@@ -188,11 +188,11 @@ class Parser:
         return value
 
     def descend(self) -> None:
-        self.depth += 1
         if self.depth > MAX_NESTING:
             raise ExpressionError(
                 f"the expression is nested deeper than the limit of {MAX_NESTING}, or a function uses itself."
             )
+        self.depth += 1
 
     def signed(self) -> sp.Expr:
         self.descend()

@@ -11,7 +11,7 @@ from polyrhythm.circuit.switches import needs_every_digit, switches
 from polyrhythm.rhythm import survey
 from polyrhythm.rhythm.scales import Scales, scales
 from polyrhythm.rhythm.space import difference, free_directions, with_hidden_angles
-from polyrhythm.settings import Integration
+from polyrhythm.settings import MOST_STEPS_PER_CYCLE, Integration
 from polyrhythm.simulate import engine
 from polyrhythm.simulate.fixed import BLOCK
 from polyrhythm.simulate.lanes import Lanes, Method
@@ -71,6 +71,9 @@ class Launcher:
             step=np.full(count, np.nan),
             double=np.full(count, integration.precision == "float64" or needs_every_digit(self.system)),
         )
+        if integration.step is not None:
+            endless = at.period > MOST_STEPS_PER_CYCLE * integration.step
+            at.status[endless], at.period[endless] = statuses.STEP_TOO_SMALL, np.nan
         if integration.rearm is not None:
             at.rearm[:] = integration.rearm - at.threshold
         elif every_spike:

@@ -96,6 +96,8 @@ def check(task: Task) -> None:
             task.fail("integration.rearm", "the level must lie below the onset threshold.")
     if task.circuit.network.resets:
         _check_resets(task)
+    if analysis.uses_integration:
+        task.require_usable_step()
     analysis.check(task)
 
 

@@ -24,4 +24,6 @@ def extra_files(task: Task) -> dict[str, bool]:
     return {"atlas.html": task.grid.size <= ATLAS_POINTS} if alone else {}
 
 
-ANALYSIS = Analysis("cell", CellSettings, cost, check, fewest_cells=1, extra_files=extra_files)
+ANALYSIS = Analysis(
+    "cell", CellSettings, cost, check, fewest_cells=1, uses_integration=False, extra_files=extra_files
+)

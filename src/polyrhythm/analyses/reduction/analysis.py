@@ -27,5 +27,11 @@ def check(task: Task) -> None:
 
 
 ANALYSIS = Analysis(
-    "reduction", ReductionSettings, cost, check, whole_grid_simulates=True, whole_grid_names=("border",)
+    "reduction",
+    ReductionSettings,
+    cost,
+    check,
+    uses_integration=False,
+    whole_grid_simulates=True,
+    whole_grid_names=("border",),
 )

@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 from polyrhythm.circuit.parse import ExpressionError
 
+LARGEST = 1_000_000  # size or reach
+
 # The arguments of each form. Those that begin with f sum w * function(source, target) and not w * source.
 _FORMS = {
     "conv": "ends size reach weights source",
@@ -65,8 +67,10 @@ def read_sum(text: str) -> Sum:
         raise ExpressionError(f"expected {form}({', '.join(roles)}).")
     names = dict(zip(roles, given, strict=True))
     size, reach, ends = names.pop("size"), names.pop("reach", "1"), names.pop("ends", "0")[:1]
-    if not all(re.fullmatch("0*[1-9][0-9]{0,5}", count) for count in (size, reach)):
+    if not all(re.fullmatch("0*[1-9][0-9]*", count) for count in (size, reach)):
         raise ExpressionError(f"the sizes in {form} must be positive whole numbers, in digits.")
+    if max(float(size), float(reach)) > LARGEST:
+        raise ExpressionError(f"a size in {form} is above the limit of {LARGEST}.")
     if ends not in ("p", "0", "z") and (ends != "e" or form == "fftcon"):
         raise ExpressionError(f"the ends of {form} must be periodic or 0, or for conv even.")
     return Sum(form, int(size), reach=int(reach), ends=ends, **names)

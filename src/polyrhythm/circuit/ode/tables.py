@@ -80,11 +80,14 @@ def read_table(entry: Declaration, reading: Reading, parse: Callable[[str], sp.E
         raise LineError(entry.line, "tables of two arguments are not supported.")
     if not entry.text.startswith("%"):
         return _from_file(entry, reading)
-    match = re.fullmatch(rf"%\s*([0-9]{{1,9}})\.?\s+([-+]?{NUMBER})\s+([-+]?{NUMBER})\s+(\S.*)", entry.text)
+    match = re.fullmatch(rf"%\s*([-+]?{NUMBER})\s+([-+]?{NUMBER})\s+([-+]?{NUMBER})\s+(\S.*)", entry.text)
     if not match:
         raise LineError(entry.line, "expected `table name % points low high formula`, with plain numbers.")
-    points, low, high = int(match[1]), float(match[2]), float(match[3])
-    _check_range(entry, points, low, high)
+    count, low, high = map(float, match.groups()[:3])
+    _check_range(entry, count, low, high)
+    points = int(count)
+    if "e" in match[1].lower():
+        raise LineError(entry.line, f"XPPAUT reads no exponent in the count of points. Write {points}.")
     formula, spacing = parse(match[4].lower()), (high - low) / (points - 1)
     # The formula stays, so the table follows the parameters as it does in XPPAUT.
     at_knot = cache(lambda k: substituted(formula, {KNOT: _knot(k, number(low), number(spacing))}))
@@ -93,8 +96,8 @@ def read_table(entry: Declaration, reading: Reading, parse: Callable[[str], sp.E
 
 def _check_range(entry: Declaration, points: float, low: float, high: float) -> None:
     if not 2 <= points <= MAX_POINTS or points % 1:
-        cause = f"a table needs a whole number of points, from 2 to the limit of {MAX_POINTS}."
-        raise LineError(entry.line, cause)
+        cause = f"a table needs a whole number of points, from 2 to the limit of {MAX_POINTS}"
+        raise LineError(entry.line, f"{cause}, and this has {points:.10g}.")
     if not 0 < (high - low) / points < math.inf:
         raise LineError(entry.line, "a table's range must rise from low to high.")
 

@@ -6,12 +6,13 @@ from itertools import product
 from typing import NamedTuple
 
 from polyrhythm.circuit.model import MAX_VARIABLES
+from polyrhythm.circuit.parse import NUMBER
 from polyrhythm.circuit.yaml.blocks import CellBlock, CircuitFile, Mistake, TypeBlock
 from polyrhythm.schema import unknown
 
 MAX_LINKS = 20_000  # of one synapse
 MOST_LISTED = 40  # known names in a message
-_PATTERN = re.compile(r"(?P<group>\w+)\s*(?P<shift>[-+]\s*[0-9]{1,3})?(?P<rest>\..+)?")
+_PATTERN = re.compile(r"(?P<group>\w+)\s*(?P<shift>[-+]\s*[0-9]{1,9})?(?P<rest>\..+)?")
 _CELL_NAME = re.compile(r"\w[\w.+'/ -]*")
 
 
@@ -147,8 +148,10 @@ def _members(group: str, written: list[str]) -> list[str]:
     """A lone number is a count: `segment: 3` has segment1, segment2 and segment3."""
     if not re.fullmatch(r"\w+", group):
         raise Mistake("groups", f'"{group}" is no name. Use letters, digits and underscores.')
-    if len(written) > 1 or not re.fullmatch(r"[-+.0-9]+", written[0]):
+    if len(written) > 1 or not re.fullmatch(rf"[-+.0-9]+|[-+]?{NUMBER}", written[0]):
         return written
-    if not re.fullmatch(r"[0-9]{1,3}", written[0]) or not 1 <= int(written[0]) <= MAX_VARIABLES:
-        raise Mistake(f"groups.{group}", f"expected a list of names, or a count from 1 to {MAX_VARIABLES}.")
-    return [f"{group}{index + 1}" for index in range(int(written[0]))]
+    count = float(written[0]) if re.fullmatch(NUMBER, written[0]) else 0
+    if not 1 <= count <= MAX_VARIABLES or count % 1:
+        cause = f"expected a list of names, or a count from 1 to {MAX_VARIABLES}, found {written[0][:40]}."
+        raise Mistake(f"groups.{group}", cause)
+    return [f"{group}{index + 1}" for index in range(int(count))]
