@@ -23,6 +23,7 @@ from polyrhythm.auto.start import corrected, start_auto
 from polyrhythm.circuit.load import load_circuit
 from polyrhythm.errors import InputError
 from polyrhythm.grid import Grid
+from polyrhythm.simulate import binaries
 
 pytestmark = pytest.mark.skipif(find_auto() is None, reason=MISSING)
 
@@ -130,7 +131,7 @@ def test_the_tuned_auto_takes_the_steps_of_the_shipped_one(fhn, simulated, monke
 def test_a_linker_that_refuses_the_tuning_leaves_auto_as_it_was(phases, monkeypatch, tmp_path, caplog):
     circuit, first_orbits = phases
     monkeypatch.setattr(build, "WRAPPED", ())
-    monkeypatch.setattr(build, "kernel_folder", lambda: tmp_path)
+    monkeypatch.setattr(binaries, "kernel_folder", lambda: tmp_path)
     with caplog.at_level("INFO", "polyrhythm"):
         found = floquet(
             circuit, grid_of(circuit, angle=0.02), FloquetSettings(), first_orbits, tmp_path / "a"

@@ -13,7 +13,9 @@ from polyrhythm.circuit.fortran import fortran
 from polyrhythm.circuit.functions import Floor, Where
 from polyrhythm.circuit.model import System
 from polyrhythm.circuit.operations import Operation
-from polyrhythm.errors import InputError
+from polyrhythm.errors import InputError, MachineError
+from polyrhythm.simulate.binaries import loaded
+from polyrhythm.simulate.proof import disagreement
 
 # Of the explicit integrator in one period. A hundred spikes take about 6,000; what needs more is stiff.
 MOST_STEPS = 100_000
@@ -37,21 +39,33 @@ class Flows(NamedTuple):
 
 
 class Program:
-    """The compiled equations. They live in `folder`, which must be new: a library is loaded once per path."""
+    """The compiled equations. AUTO's executable is put in `folder`."""
 
     def __init__(self, system: System, folder: Path) -> None:
         installation = find_auto()
         if installation is None:
             raise InputError(MISSING)
         equations = fortran(system)
-        build.library(installation, equations, folder / "equations.so")
-        build.executable(installation, equations, folder / "auto")
         self.system = system
         self.piecewise = any(
             sp.sympify(rate).has(Where, Floor, Operation, sp.sign, sp.atan2) for rate in system.rates
         )
         self.executable = folder.absolute() / "auto"
-        self._library = ctypes.CDLL(str(folder.absolute() / "equations.so"))
+        self.executable.write_bytes(build.executable(installation, equations))
+        self.executable.chmod(0o700)
+        self._library = loaded(build.library(installation, equations))
+        self._compiler = installation.compiler
+
+    def require_proof(self, states: np.ndarray, points: np.ndarray) -> None:
+        """Hold the compiled rates against the equations, near these states and points."""
+
+        def compiled(states: np.ndarray, points: np.ndarray) -> np.ndarray:
+            return np.array(list(map(self.rates, states, points)))
+
+        if wrong := disagreement(compiled, self.system.rates, self.system, states, points):
+            raise MachineError(
+                f"{self._compiler} has built wrong equations: {wrong}. Put another gfortran on the PATH."
+            )
 
     def rates(self, state: np.ndarray, point: np.ndarray) -> np.ndarray:
         result = np.empty(len(state))

@@ -1,6 +1,5 @@
 """From simulated first orbits to a running AUTO: units, meshes, and where the cells are uncoupled."""
 
-import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -16,6 +15,7 @@ from polyrhythm.auto.program import MOST_STEPS, Model, Program, Trajectory
 from polyrhythm.auto.runner import MAX_INTERVALS, Auto, Failure, OutOfWork, Work
 from polyrhythm.circuit.model import System
 from polyrhythm.lags import torus_distance
+from polyrhythm.simulate.binaries import folder_for_programs
 
 # Gaps between the ends of one simulated period, in units of each variable's range.
 CLOSED = 1e-6  # small enough to be left to AUTO
@@ -43,11 +43,14 @@ def start_auto(
     logs.mkdir(parents=True, exist_ok=True)
     for stale in logs.glob("failure_*.log"):
         stale.unlink()
-    with tempfile.TemporaryDirectory(prefix="polyrhythm-auto-") as scratch:
-        program = Program(system, Path(scratch))
+    with folder_for_programs("polyrhythm-auto-") as scratch:
+        program = Program(system, scratch)
+        if first_orbits:
+            states, points = [each.state for each in first_orbits], [each.point for each in first_orbits]
+            program.require_proof(np.array(states), np.array(points))
         units = ranges(system, _sample_states(program, first_orbits))
         time_unit = max((float(first.period) for first in first_orbits), default=1.0)
-        yield Auto(Model(program, units, time_unit), Path(scratch), logs, timeout, Work(work))
+        yield Auto(Model(program, units, time_unit), scratch, logs, timeout, Work(work))
     if made and not any(logs.iterdir()):
         logs.rmdir()
 

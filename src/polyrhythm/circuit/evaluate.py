@@ -1,7 +1,7 @@
 """Evaluate SymPy expressions on NumPy or JAX arrays by walking the tree, each shared part once."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import reduce
 from operator import add, mul
 from types import ModuleType
@@ -28,25 +28,27 @@ MAX_SHARED_POWER = 16
 
 
 def evaluate(
-    expressions: Sequence[sp.Expr], values: Mapping[sp.Symbol, Any], xp: Any = np, fast: bool = False
+    expressions: Sequence[sp.Expr],
+    values: Mapping[sp.Symbol, Any],
+    xp: Any = np,
+    fast: bool = False,
+    rounded: Callable[[Any], Any] = lambda value: value,
 ) -> list[Any]:
     """The expressions' values, computed with the array module `xp`. A constant stays a Python float.
 
     `fast` shares one exponential between logistics whose arguments are whole multiples of each other.
     It also takes a corner as a minimum or maximum. It may overflow on the way to a right value, so it must
-    not be differentiated.
+    not be differentiated. `rounded` is applied to the result of each operation.
     """
     known: dict[sp.Expr, Any] = dict(values)
     shared = _shared_exponentials(expressions) if fast else {}
 
     def value(node: sp.Expr) -> Any:
         if node not in known:
-            known[node] = compute(node)
+            known[node] = float(node) if node.is_Atom else rounded(compute(node))
         return known[node]
 
     def compute(node: sp.Expr) -> Any:
-        if node.is_Atom:
-            return float(node)
         if isinstance(node, Logistic):
             if fast:
                 base, multiple = shared[node.args[0]]

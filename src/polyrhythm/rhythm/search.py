@@ -16,6 +16,7 @@ from polyrhythm.rhythm.trains import Repeats, Trains
 from polyrhythm.simulate.engine import Path
 from polyrhythm.simulate.lanes import Traps
 from polyrhythm.simulate.native import kernels as native
+from polyrhythm.simulate.native.compiler import compiler
 
 Attractor = Rest | Cycle | Wandering
 
@@ -62,7 +63,7 @@ class Search:
 
     def capture(self, trains: Trains) -> np.ndarray:
         """For each lane, the index of the rest or cycle that it has reached, or -1."""
-        reached, in_c = np.full(len(trains), -1), bool(native.compiler())
+        reached, in_c = np.full(len(trains), -1), bool(compiler())
         if in_c and len(self.traps) > 1:
             native.trap_lanes(
                 Traps(self.traps, np.zeros(len(trains), int), reached), trains.ago, trains.state

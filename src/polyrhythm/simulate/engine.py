@@ -12,6 +12,7 @@ from polyrhythm.simulate import adaptive, fixed, lsoda, pairs
 from polyrhythm.simulate.backend import platform
 from polyrhythm.simulate.lanes import Lanes, Leg, Method, Noise, Traps
 from polyrhythm.simulate.native import kernels as native
+from polyrhythm.simulate.native.compiler import compiler
 from polyrhythm.simulate.steps import wrapped
 
 LARGEST_IN_XLA = 24  # variables; beyond, XLA takes minutes to compile a Rosenbrock step
@@ -33,7 +34,7 @@ class Path(NamedTuple):
 
 
 def is_native() -> bool:
-    return platform() == "cpu" and bool(native.compiler())
+    return platform() == "cpu" and bool(compiler())
 
 
 def stiff_method(system: System) -> Method:
@@ -163,7 +164,7 @@ def _leg(
     method = lanes.method[0]
     if system.resets and method == Method.RK4:
         raise ValueError("A fixed step cannot locate resets. Give these lanes an adaptive method.")
-    if method != Method.LSODA and is_native():
+    if method != Method.LSODA and is_native() and native.is_proven(system, lanes):
         return native.leg(system, lanes, duration, noise, record, limit, traps)
     kernel = lsoda if method == Method.LSODA else adaptive if method else fixed
     return kernel.leg(system, lanes, duration, noise, record)

@@ -15,7 +15,7 @@ from polyrhythm.circuit.model import System
 from polyrhythm.simulate import engine
 from polyrhythm.simulate.backend import Kernel, jax, jnp
 from polyrhythm.simulate.lanes import Lanes, Method, Noise, cell_heights
-from polyrhythm.simulate.native.hops import hop_copies
+from polyrhythm.simulate.native.hops import hop_copies, is_proven
 from polyrhythm.simulate.steps import facing, field, heights, next_word, rk4, wrapped
 
 PER_CELL = ("armed", "onsets", "since_onset", "since_spike")
@@ -37,6 +37,9 @@ class Hopper:
     lanes: Lanes  # one per parameter point: a copy takes all but its state from that of its `owner`
     gap: np.ndarray  # (point, cell): a spike after so long an interval is an onset
     noisy: tuple[int, ...]  # the variables that take the noise
+
+    def is_native(self, point: int) -> bool:
+        return engine.is_native() and is_proven(self.system, not self.lanes.double[point], self.lanes)
 
     def copies(self, owner: np.ndarray, state: np.ndarray) -> np.ndarray:
         """Records with the fields `state`, `step` and PER_CELL. The start counts as a spike."""
@@ -76,7 +79,7 @@ class Hopper:
         coarser: float,
     ) -> np.ndarray:
         steps = np.maximum(1, np.rint(duration / (coarser * self.lanes.step[owner]))).astype(np.int64)
-        if engine.is_native():
+        if self.is_native(owner[0]):
             arrays = self.members(owner, copies, duration, steps, noise)
             hop_copies(self.system, not self.lanes.double[owner[0]], noise is not None, arrays)
             return arrays[-1]

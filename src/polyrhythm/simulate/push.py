@@ -5,7 +5,6 @@ A kick comes at every node, STRIDE steps apart. native/push.c does in one call w
 
 import numpy as np
 
-from polyrhythm.simulate import engine
 from polyrhythm.simulate.hop import Hopper
 from polyrhythm.simulate.native import hops as native
 from polyrhythm.simulate.steps import wrapped
@@ -30,7 +29,7 @@ def pushed(
     owner, copies, sizes = owner[row], copies.take(row), sizes.astype("f4").ravel()
     states = np.empty((len(row), nodes * record, len(hopper.system.y)), "f4")
     duration = STRIDE * hopper.lanes.step[owner]
-    if engine.is_native():
+    if hopper.is_native(owner[0]):
         arrays = hopper.members(owner, copies, nodes * duration, np.full(len(row), nodes * STRIDE), None)
         train = [row, sizes, np.asarray(kicks, "f4"), states if record else None]
         native.push_copies(hopper.system, not hopper.lanes.double[owner[0]], arrays, nodes, STRIDE, train)
@@ -48,7 +47,7 @@ def pulled_back(hopper: Hopper, point: int, states: np.ndarray, covector: np.nda
     lanes, (nodes, size) = hopper.lanes, states.shape
     nudge, found = NUDGE * np.where(lanes.scale[point] > 0, lanes.scale[point], 1), np.zeros(states.shape)
     found[-1] = covector
-    if engine.is_native():
+    if hopper.is_native(point):
         arrays = [lanes.step[point : point + 1], lanes.point[point].astype(float), nudge, states, found]
         native.pull_back(hopper.system, not lanes.double[point], nodes - 1, STRIDE, arrays)
         return found

@@ -24,7 +24,7 @@ def flows(
 
     Returns the state at the end of each segment and the Jacobian of that state by the one before.
     """
-    if is_native():
+    if is_native() and native.is_proven(system, states, points):
         return native.flows(system, states, points, durations, segments, substeps)
     return kernel(system, segments)(substeps, states, points, durations)
 

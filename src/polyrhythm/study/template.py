@@ -60,10 +60,7 @@ def read_circuit(spec: dict[str, Any]) -> None:
 
 
 def find_compiler() -> None:
-    from polyrhythm.simulate.native.kernels import compiler
-
-    if not compiler():  # each job is to say so in its log
-        compiler.cache_clear()
+    import_module("polyrhythm.simulate.native.compiler").working_compiler()
 
 
 def edited_since(moment: float) -> bool:

@@ -13,7 +13,7 @@ import numpy as np
 from polyrhythm.analyses.diffusion.estimate import slope_weights
 from polyrhythm.rhythm.description import LARGEST_RATIO
 from polyrhythm.rhythm.names import APART, FIVE, NEAR_WAVE, TOGETHER, which_of_five
-from polyrhythm.simulate.native import kernels
+from polyrhythm.simulate.native.compiler import compiled, compiler
 
 LEAP = 0.25  # a lag that moves this far has left its rhythm
 ENOUGH_LEAPS = 10
@@ -70,7 +70,7 @@ class Walks:
         ended[lanes] = False
         self.held = self.held[~ended.repeat(self.waiting.sum(axis=1))]
         self.waiting[ended] = 0
-        (self.feed_in_c if kernels.compiler() else self.feed_in_numpy)(lanes, onsets)
+        (self.feed_in_c if compiler() else self.feed_in_numpy)(lanes, onsets)
 
     def feed_in_c(self, lanes: np.ndarray, onsets: np.ndarray) -> None:
         _, cells, width = onsets.shape
@@ -178,4 +178,4 @@ def _library(cells: int) -> ctypes.CDLL:
     numbers = {"CELLS": cells, "LEAP": LEAP, "ENOUGH_LEAPS": ENOUGH_LEAPS, "LARGEST_RATIO": LARGEST_RATIO}
     numbers |= {"CONFIRM": CONFIRM, "NEAR_WAVE": NEAR_WAVE, "TOGETHER": TOGETHER, "APART": APART}
     defined = "".join(f"#define {name} {value!r}\n" for name, value in numbers.items())
-    return kernels.compiled(defined + Path(__file__).with_name("walk.c").read_text())
+    return compiled(defined + Path(__file__).with_name("walk.c").read_text())

@@ -315,14 +315,3 @@ static void run(const Call *call, int64_t first, real *workspace) {
   }
   EACH(j, used) finish(call, group + j);
 }
-
-/* The rates of many states, for the host's root finding. */
-void velocity(int64_t count, const double *state, const double *point, double *out) {
-  const Call call = {.count = count};
-  for (int64_t first = 0; first < count; first += WIDTH) {
-    real p[PARAMETERS + 1], c[CONSTANTS + 1], y[N], side[SWITCHES + 1], k[N];
-    load(&call, first, point, PARAMETERS, p), load(&call, first, state, N, y);
-    setup(p, c), sides(c, y, side), rates(c, side, y, k);
-    store(&call, first, out, N, N, k);
-  }
-}

@@ -11,9 +11,6 @@ INLINE void philox(uint32_t k0, uint32_t k1, uint32_t *x) {
   }
 }
 
-typedef uint32_t word32 __attribute__((vector_size(4 * WIDTH)));
-typedef int32_t mask32 __attribute__((vector_size(4 * WIDTH)));
-
 /* The four words that `random_words` has for this key and round. */
 static void seed(uint64_t key, uint32_t round, word32 *generator, int slot) {
   uint32_t stream[4] = {0, 0, 0, round};
@@ -80,7 +77,7 @@ INLINE void add_noise(const Call *call, Group *g) {
     word32 bytes = next_word(g->generator);
     UNROLLED(i, 4) if (first + i < call->noisy) {
       mask32 byte = (mask32)(bytes >> 8 * i & 255);
-      g->y[call->variables[first + i]] += g->kick * __builtin_convertvector((byte > 255 - TAIL) - (byte < TAIL), real);
+      g->y[call->variables[first + i]] += g->kick * converted((byte > 255 - TAIL) - (byte < TAIL));
     }
   }
 }

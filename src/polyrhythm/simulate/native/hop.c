@@ -73,7 +73,7 @@ INLINE void hop_stage(Flock *f, int stage) {
 }
 
 INLINE real uniform(Flock *f) {
-  return (__builtin_convertvector((mask32)(next_word(f->generator) >> 1), real) + K(0.5)) * K(0x1p-31);
+  return (converted((mask32)(next_word(f->generator) >> 1)) + K(0.5)) * K(0x1p-31);
 }
 
 CALLED void hop_noise(const Hop *hop, Flock *f, int64_t index) {

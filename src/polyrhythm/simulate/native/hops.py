@@ -7,8 +7,8 @@ from functools import cache
 import numpy as np
 
 from polyrhythm.circuit.model import System
-from polyrhythm.simulate.lanes import Method
-from polyrhythm.simulate.native.kernels import compiled
+from polyrhythm.simulate.lanes import Lanes, Method
+from polyrhythm.simulate.native.compiler import compiled, proves_itself
 from polyrhythm.simulate.native.source import SOURCES, source
 
 
@@ -16,6 +16,10 @@ from polyrhythm.simulate.native.source import SOURCES, source
 def library(system: System, single: bool) -> ctypes.CDLL:
     own = "".join((SOURCES / name).read_text() for name in ("hop.c", "push.c"))
     return compiled(source(system, Method.RK4, single) + own, interleave=True)
+
+
+def is_proven(system: System, single: bool, lanes: Lanes) -> bool:
+    return proves_itself(library(system, single), system.rates, system, lanes.state, lanes.point, single)
 
 
 def _struct(numbers: Sequence[int], arrays: Sequence[np.ndarray | None]) -> ctypes.Array:

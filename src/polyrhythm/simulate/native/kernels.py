@@ -1,47 +1,23 @@
-"""Compile the C kernels, keep them, and call them."""
+"""Call the C kernels that move lanes."""
 
 import ctypes
-import hashlib
-import logging
-import os
-import shutil
-import subprocess
-import tempfile
 from functools import cache
-from pathlib import Path
 
 import numpy as np
 
 from polyrhythm.circuit import evaluate
 from polyrhythm.circuit.model import System
-from polyrhythm.datasets import replacing
 from polyrhythm.simulate import fixed
-from polyrhythm.simulate.backend import kernel_folder
 from polyrhythm.simulate.lanes import Lanes, Leg, Method, Noise, Traps
+from polyrhythm.simulate.native.compiler import compiled, compiler, formulas_at, proves_itself
 from polyrhythm.simulate.native.source import SOURCES, source
 from polyrhythm.simulate.steps import KICK
-
-log = logging.getLogger(__name__)
 
 ROUND = 2048  # adaptive attempts per call
 ROOM = 64  # spikes per cell and round
 MOST_ROOM = 2**21  # spikes in a call of many rounds
 NOISY_ROOM = 768  # the same per cell, under noise
 TRAP_ROUND = 256  # fixed steps, about a cycle, between looks at the traps
-PROBE = "#include <math.h>\ndouble __attribute__((vector_size(32))) probe;"
-FLAGS = (
-    "-O2",
-    "-ftree-vectorize",
-    "-fPIC",
-    "-shared",
-    "-fno-math-errno",
-    "-ffp-contract=fast",
-    "-w",
-    "-Wno-psabi",
-)
-# GCC then mixes the cells' operations, and RK4 gains a tenth.
-INTERLEAVE = ("-fschedule-insns", "-fsched-pressure")
-TUNINGS = (("-march=native", *INTERLEAVE), ("-march=native",), ())  # the first that works is used
 
 _INPUTS = ["variables", "rows", "limit", "first_trap", "traps", "key", "gaussian"]
 _INPUTS += ["point", "threshold", "rearm", "tolerance", "scale", "longest", "duration"]
@@ -57,64 +33,30 @@ class _Call(ctypes.Structure):
 
 
 @cache
-def compiler() -> tuple[str, ...]:
-    """The command of a C compiler that works, tuned to this processor if it can be; empty if none does."""
-    program = shutil.which(os.environ.get("CC") or "cc")
-    for tuning in TUNINGS if program else ():
-        command = (str(program), *FLAGS, *tuning)
-        with tempfile.TemporaryDirectory() as folder:
-            library = Path(folder) / "probe.so"
-            if not _compile(command, PROBE, library).returncode:
-                try:
-                    ctypes.CDLL(str(library))
-                except OSError:  # as where the temporary folder may hold no programs
-                    break
-                return command
-    log.info("No C compiler works here, so kernels run in JAX, which is several times slower.")
-    return ()
-
-
-def _compile(command: tuple[str, ...], text: str, library: Path) -> subprocess.CompletedProcess:
-    return subprocess.run(
-        [*command, "-x", "c", "-", "-o", library, "-lm"], input=text, text=True, capture_output=True
-    )
-
-
-@cache
 def library(system: System, method: Method, single: bool) -> ctypes.CDLL:
     return compiled(source(system, method, single), interleave=method == Method.RK4)
 
 
-@cache
-def compiled(text: str, interleave: bool = False) -> ctypes.CDLL:
-    """Compiled once per process, or kept beside JAX's kernels if those are kept."""
-    kept, command = (
-        kernel_folder(),
-        tuple(word for word in compiler() if interleave or word not in INTERLEAVE),
-    )
-    name = hashlib.sha256(f"{command}{text}".encode()).hexdigest()[:32] + ".so"
-    with tempfile.TemporaryDirectory() as folder:
-        built, stored = Path(folder) / name, Path(kept or folder) / f"native-{name}"
-        if stored.exists():
-            shutil.copy(stored, built)
-        else:
-            if (done := _compile(command, text, built)).returncode:
-                raise RuntimeError(f"{compiler()[0]} could not compile the equations:\n{done.stderr[-2000:]}")
-            with replacing(stored) as aside:
-                shutil.copy(built, aside)
-        return ctypes.CDLL(str(built))
+def _kind(lanes: Lanes) -> tuple[Method, bool]:
+    """Their method, and whether it runs in float32."""
+    method = Method(lanes.method[0])
+    return method, method == Method.RK4 and not lanes.double[0]
+
+
+def is_proven(system: System, lanes: Lanes) -> bool:
+    method, single = _kind(lanes)
+    kernel = library(system, method, single)
+    return proves_itself(kernel, system.rates, system, lanes.state, lanes.point, single)
 
 
 def velocity(system: System, state: np.ndarray, points: np.ndarray) -> np.ndarray:
     """`evaluate.velocity` for loops that call it often: NumPy takes a call for each operation."""
-    if not compiler():
-        return evaluate.velocity(system, state, points)
-    arrays = [state, np.broadcast_to(points, (*state.shape[:-1], len(system.p))), np.empty(state.shape)]
-    arrays = [np.ascontiguousarray(array, float) for array in arrays]
-    library(system, Method.DORMAND_PRINCE, False).velocity(
-        ctypes.c_int64(state.size // len(system.y)), *(ctypes.c_void_p(array.ctypes.data) for array in arrays)
-    )
-    return arrays[-1]
+    if compiler():
+        kernel, rows = library(system, Method.DORMAND_PRINCE, False), state.reshape(-1, len(system.y))
+        own = np.broadcast_to(points, (*state.shape[:-1], len(system.p))).reshape(len(rows), len(system.p))
+        if proves_itself(kernel, system.rates, system, rows, own):
+            return formulas_at(kernel, len(system.y), rows, own).reshape(state.shape)
+    return evaluate.velocity(system, state, points)
 
 
 def trap_lanes(traps: Traps, ago: np.ndarray, state: np.ndarray) -> None:
@@ -141,8 +83,8 @@ def leg(
     traps: Traps | None = None,
 ) -> Leg:
     """One round. RK4 lanes take more, within their `duration`, while `elapsed` is below the `limit`."""
-    (count, cells), method = lanes.armed.shape, Method(lanes.method[0])
-    attempts, single = (fixed.ROUND, not lanes.double[0]) if method == Method.RK4 else (ROUND, False)
+    (count, cells), (method, single) = lanes.armed.shape, _kind(lanes)
+    attempts = fixed.ROUND if method == Method.RK4 else ROUND
     room, limit = ROOM, lanes.elapsed if limit is None or record else limit
     if method == Method.RK4:
         steps = np.minimum(duration / lanes.step, limit - lanes.elapsed).max()

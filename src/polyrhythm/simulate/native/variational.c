@@ -36,7 +36,7 @@ static void step(const real *c, real h, Row *z, real *workspace) {
 int flows(int64_t count, int64_t segments, int64_t substeps, const double *starts, const double *points,
           const double *durations, double *ends, double *jacobians) {
   Row *z;
-  if (posix_memalign((void **)&z, sizeof(real), 4 * N * sizeof(Row) + FROM[N] * sizeof(real))) return 1;
+  if (posix_memalign((void **)&z, sizeof(real), 4 * N * sizeof(Row) + ENTRIES * sizeof(real))) return 1;
 #ifdef __SSE__ /* numbers that underflow are slow, unless they are taken for zero */
   unsigned control = __builtin_ia32_stmxcsr();
   __builtin_ia32_ldmxcsr(control | 0x8040);
@@ -66,4 +66,15 @@ int flows(int64_t count, int64_t segments, int64_t substeps, const double *start
 #endif
   free(z);
   return 0;
+}
+
+/* The rates and then the Jacobian's entries, for the kernel's proof. */
+void formulas(int64_t count, const double *state, const double *point, double *out) {
+  EACH(lane, count) {
+    real p[PARAMETERS + 1], c[CONSTANTS + 1], y[N], found[N + ENTRIES];
+    EACH(i, PARAMETERS) p[i] = all(*point++);
+    EACH(i, N) y[i] = all(*state++);
+    setup(p, c), linearised(c, y, found, found + N);
+    EACH(i, N + ENTRIES) *out++ = found[i][0];
+  }
 }

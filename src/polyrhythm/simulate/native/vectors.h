@@ -28,6 +28,8 @@ enum { DIGITS = 52, BIAS = 1023 };
 typedef number real __attribute__((vector_size(BYTES)));
 typedef whole mask __attribute__((vector_size(BYTES)));
 typedef bits word __attribute__((vector_size(BYTES)));
+typedef uint32_t word32 __attribute__((vector_size(4 * WIDTH)));
+typedef int32_t mask32 __attribute__((vector_size(4 * WIDTH)));
 
 #define K(x) ((number)(x))
 #define SIGN (8 * sizeof(number) - 1)
@@ -46,6 +48,16 @@ INLINE real pick(mask m, real yes, real no) { return (real)((m & (mask)yes) | (~
 INLINE real v_where(real m, real yes, real no) { return pick((mask)m, yes, no); }
 INLINE real v_abs(real x) { return (real)((word)x << 1 >> 1); }
 INLINE real v_sign(real x) { return pick(x > 0, all(1), pick(x < 0, all(-1), x)); }
+
+INLINE real converted(mask32 x) {
+#if __GNUC__ >= 9 || defined(__clang__)
+  return __builtin_convertvector(x, real);
+#else
+  real result;
+  EACH(i, WIDTH) result[i] = x[i];
+  return result;
+#endif
+}
 
 /* `least` and `most` return `a` if either is NaN. `slots_of` has one bit for each slot of a mask. */
 #if defined(__AVX__) && BYTES == 32 && SINGLE
