@@ -15,6 +15,8 @@ import xarray as xr
 import yaml
 from conftest import snakemake, snakemake_command
 
+from polyrhythm.auto.install import find_auto
+
 PAIR = """
 size: 2
 parameters: {{I: 0.5, g: 0.03}}
@@ -28,13 +30,13 @@ synapses:
 """
 # What a result depends on: a constant in the circuit, the grid, and a setting.
 MODELS = list(product([0.17, 0.2], [[0.45, 0.5, 0.55, 0.6], [0.45, 0.5, 0.52, 0.6]], [4, 5]))
-RESULTS = ("basins.nc", "cell.nc", "summary.csv")
-RUNS = 9
+SECOND = "floquet" if find_auto() else "cell"  # continuation has the longest chain of jobs
+RESULTS = ("basins.nc", f"{SECOND}.nc", "summary.csv")
 
 
 def study_of(model, circuit):
     _, drives, grid = model
-    analyses = {"analyses": ["basins", "cell"], "basins": {"grid": grid}, "cell": {"phases": 32}}
+    analyses = {"analyses": ["basins", SECOND], "basins": {"grid": grid}, "cell": {"phases": 32}}
     return {"circuit": circuit, "parameters": {"I": drives}, **analyses}
 
 
@@ -142,9 +144,10 @@ def without_wording(dataset):
 @pytest.mark.parametrize("seed", range(int(os.environ.get("POLYRHYTHM_HISTORIES", "1"))))
 def test_any_history_gives_the_results_of_a_fresh_folder(fresh, tmp_path, seed):
     folder = Folder(tmp_path, seed)
-    deeds, done = folder.random.sample(Folder.DEEDS * 2, 2 * len(Folder.DEEDS)), []
-    for _ in range(RUNS):
-        for _ in range(2):
+    deeds, done = folder.random.sample(Folder.DEEDS, len(Folder.DEEDS)), []
+    snakemake(folder.path, "--configfile", "study.yaml")
+    while deeds:
+        for _ in range(min(len(deeds), folder.random.randint(1, 3))):
             done.append(deeds.pop())
             getattr(folder, done[-1])()
         snakemake(folder.path, "--configfile", "study.yaml")

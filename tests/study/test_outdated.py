@@ -32,7 +32,9 @@ def run(folder, *arguments, **options):
 def made(output):
     """The files of the jobs that Snakemake's output lists."""
     lines = re.findall(r"^\s+output: (.*)", output, re.MULTILINE)
-    return {file.removeprefix(f"{OWN}/") for line in lines for file in line.split(", ")}
+    return {
+        file.removeprefix(f"{OWN}/").removesuffix(" (temp)") for line in lines for file in line.split(", ")
+    }
 
 
 def edit(path, old, new):
@@ -131,12 +133,16 @@ def test_dates_alone_repeat_no_continuation_but_its_first_orbits_settings_do(cop
     edit(copy / "study.yaml", "basins: {", "analyses: [basins, floquet]\n    basins: {")
     run(copy, f"{OWN}/floquet.nc")
     shutil.rmtree(copy / ".snakemake")
-    (copy / BASINS).touch()
-    os.truncate(copy / OWN / "auto/first_orbits.npy", 100)
-    assert made(output := run(copy, f"{OWN}/floquet.nc", "-n")) == {"auto/first_orbits.npy"}
-    assert "first_orbits.npy is damaged" in output
+    for name in ("floquet.nc", "auto/first_orbits.npy", "basins.nc"):
+        (copy / OWN / name).touch()
+        time.sleep(0.02)
+    assert made(run(copy, f"{OWN}/floquet.nc", "-n")) == set()
     edit(copy / "study.yaml", "grid: 4", "grid: 5")
     assert {"auto/first_orbits.npy", "floquet.nc"} <= made(run(copy, f"{OWN}/floquet.nc", "-n"))
+    edit(copy / "study.yaml", "grid: 5", "grid: 4")
+    os.truncate(copy / OWN / "auto/first_orbits.npy", 100)
+    assert {"auto/first_orbits.npy", "floquet.png"} <= made(output := run(copy, f"{OWN}/floquet.png", "-n"))
+    assert "first_orbits.npy is damaged" in output
 
 
 def test_an_early_dataset_is_kept_only_if_it_fits_the_study(tmp_path):

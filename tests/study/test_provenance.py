@@ -90,7 +90,7 @@ def test_wording_changes_no_stamp(tmp_path, monkeypatch, edit):
         ("a-w-b", "a-1.0000000000000002*w-b"),
         ("0.7", "0.6"),
         ("{w=0}", "{w=0.1}"),
-        ("global 1 w", "global 0 w"),
+        ("global 1 w-1 {w=0}", "global 1 w-1.1 {w=0}"),
         ("v=0.25", "v=0.3"),
         ("[v, w]", "[w, v]"),
         ("threshold: 0.5", "threshold: auto"),

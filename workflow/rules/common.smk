@@ -58,16 +58,6 @@ def outdated(name):
     return lambda w: RULES.outdated(getattr(rules, name), w, ROOT / "workflow/scripts")
 
 
-def undated(files):
-    """Inputs that the output's hashes cover, so their dates do not matter. --forcerun still carries on."""
-
-    def inputs(w):
-        paths = files(w) if callable(files) else [files.format(**w)]
-        return list(paths) if workflow.dag_settings.forcerun else [ancient(path) for path in paths]
-
-    return inputs
-
-
 wildcard_constraints:
     study="(quick/|paper/|published/)?studies/[^/]+",
     analysis="|".join(NAMES),

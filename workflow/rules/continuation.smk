@@ -1,7 +1,7 @@
 rule first_orbits:
     """Stable orbits from simulation, from which AUTO starts."""
     input:
-        basins=undated(lambda w: RULES.datasets(w.study, ["basins"]).values()),
+        basins=lambda w: RULES.datasets(w.study, ["basins"]).values(),
         outdated=outdated("first_orbits"),
     output:
         "results/{study}/auto/first_orbits.npy",
@@ -25,7 +25,7 @@ rule first_orbits:
 rule floquet:
     """One chunk, which `gather` joins with the others."""
     input:
-        first_orbits=undated("results/{study}/auto/first_orbits.npy"),
+        first_orbits="results/{study}/auto/first_orbits.npy",
         outdated=outdated("floquet"),
     output:
         temp("results/{study}/chunks/{analysis}_{chunk}.nc"),
@@ -51,7 +51,7 @@ rule floquet:
 
 rule bifurcation_curves:
     input:
-        first_orbits=undated("results/{study}/auto/first_orbits.npy"),
+        first_orbits="results/{study}/auto/first_orbits.npy",
         outdated=outdated("bifurcation_curves"),
     output:
         "results/{study}/auto/{analysis}_curves.nc",
@@ -76,8 +76,8 @@ rule bifurcation_curves:
 rule heteroclinic:
     """Adds to AUTO's curves the one that it cannot find."""
     input:
-        first_orbits=undated("results/{study}/auto/first_orbits.npy"),
-        curves=undated("results/{study}/auto/{analysis}_curves.nc"),
+        first_orbits="results/{study}/auto/first_orbits.npy",
+        curves="results/{study}/auto/{analysis}_curves.nc",
         outdated=outdated("heteroclinic"),
     output:
         "results/{study}/{analysis}.nc",

@@ -98,10 +98,7 @@ rule summary:
     """What a study found, in words and as a table."""
     input:
         datasets=lambda w: [files[0] for files in RULES.study_files(w.study).values()],
-        # These are only linked to, so their age does not matter.
-        linked=lambda w: [
-            ancient(file) for files in RULES.study_files(w.study).values() for file in files[1:]
-        ],
+        linked=lambda w: [file for files in RULES.study_files(w.study).values() for file in files[1:]],
         outdated=outdated("summary"),
     output:
         text="results/{study}/summary.md",

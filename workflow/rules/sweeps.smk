@@ -28,7 +28,7 @@ rule chunk:
 
 rule gather:
     input:
-        chunks=undated(RULES.chunk_files),
+        chunks=RULES.chunk_files,
         outdated=outdated("gather"),
     output:
         "results/{study}/{analysis}.nc",

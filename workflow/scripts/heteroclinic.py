@@ -11,7 +11,7 @@ with job(snakemake.log[0]):
     from polyrhythm.study.tasks import from_spec
 
     prepare(cache=snakemake.params.kernels)
-    task, first_orbits = from_spec(snakemake.params.task), load_first_orbits(snakemake.input.first_orbits[0])
+    task, first_orbits = from_spec(snakemake.params.task), load_first_orbits(snakemake.input.first_orbits)
     with reading(snakemake.input.curves):
-        curves = xr.load_dataset(snakemake.input.curves[0])
+        curves = xr.load_dataset(snakemake.input.curves)
     save(bifurcations(task, curves, first_orbits), snakemake.output[0])

@@ -4,17 +4,23 @@ Snakemake goes by dates, and by notes in `.snakemake/`, and a copy of the folder
 has the input `outdated`. It is empty unless the job's output is there and is not what this run would make.
 Then it is a file that has just been written, and Snakemake runs the job for that. Nothing is removed until
 the job starts, so a dry run changes no result.
+
+No input may be `ancient`. Snakemake examines no job that follows one which must run, since it will reach it
+through its inputs. An ancient input ends that walk, and what lies beyond would stay outdated.
 """
 
+import math
 import os
 import re
 import secrets
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from functools import cached_property
 from itertools import count
 from pathlib import Path
 from typing import Any
 
+from polyrhythm.analyses.table import analysis_named
 from polyrhythm.datasets import save_text
 from polyrhythm.study import listener, records
 from polyrhythm.study.plan import Plan
@@ -23,6 +29,7 @@ from polyrhythm.study.stored import Damaged, attributes_in, fits_without_hash, o
 
 Range = tuple[int, int]  # of flat grid indices
 NEWER = ".snakemake/outdated"
+ROUNDING = 1e-3  # seconds, which cover the error of a date as a float
 
 
 def chunk_file(study: str, analysis: str, number: int | str) -> str:
@@ -38,6 +45,7 @@ class Results:
         self._stamps: dict[tuple[str, str], Stamp] = {}
         self._attributes: dict[str, dict[str, Any] | None] = {}
         self._kept: dict[str, Stamp | None] = {}
+        self._ordered: set[str] = set()
 
     def stamp(self, study: str, analysis: str) -> Stamp:
         if (study, analysis) not in self._stamps:
@@ -84,6 +92,26 @@ class Results:
         free = (number for number in map(str, count()) if number not in taken)
         rest = {next(free): points for points in without(self.plan.chunks(study, analysis), done.values())}
         return self.layouts.setdefault(key, dict(sorted((done | rest).items(), key=lambda item: item[1])))
+
+    def order_dates(self, study: str) -> None:
+        """Date back what a copy has made newer than a dataset that stands, or Snakemake would redo that."""
+        if study in self._ordered:
+            return
+        self._ordered.add(study)
+        own, names = Path("results", study), self.plan.listed(study)
+        for name in sorted(names, key=lambda name: not analysis_named(name).needs_auto):
+            chain, limit = [f"{name}.nc", f"chunks/{name}_[0-9]*.nc"], math.inf
+            if analysis_named(name).needs_auto:
+                chain += [f"auto/{name}_curves.nc", "auto/first_orbits.npy", "basins.nc"]
+            for paths in (list(map(str, own.glob(pattern))) for pattern in chain):
+                for path in paths:
+                    _date_back(path, limit)
+                if limit == math.inf:
+                    paths = [path for path in paths if self._is_due(path, study, name)]
+                limit = min([limit, *map(os.path.getmtime, paths)])
+
+    def _is_due(self, path: str, study: str, analysis: str) -> bool:
+        return path.endswith(".nc") and stamp_in(self._read(path) or {}) == self.stamp(study, analysis)
 
     def _read(self, path: str) -> dict[str, Any] | None:
         if path not in self._attributes:
@@ -146,6 +174,12 @@ class Results:
             if os.path.getmtime(path) >= self._now:  # from a machine whose clock is ahead
                 os.utime(path, (self._now - 1, self._now - 1))
         return [NEWER] * bool(there)
+
+
+def _date_back(path: str, limit: float) -> None:
+    if os.path.getmtime(path) > limit:
+        with suppress(PermissionError):  # another user's file: what follows is then computed again
+            os.utime(path, (limit - ROUNDING, limit - ROUNDING))
 
 
 def without(ranges: Iterable[Range], holes: Iterable[Range]) -> list[Range]:

@@ -160,6 +160,7 @@ class Rules:
         with stopping():
             if hasattr(wildcards, "analysis") and outputs[0].endswith(".nc"):
                 task = wildcards.study, self._task(wildcards).analysis
+                self.results.order_dates(wildcards.study)
                 if hasattr(wildcards, "chunk"):
                     return self.results.of_chunk(*task, wildcards.chunk)
                 return self.results.of_dataset(outputs[0], *task)
