@@ -12,6 +12,6 @@ with job(snakemake.log[0]):
 
     prepare(cache=snakemake.params.kernels)
     task, first_orbits = from_spec(snakemake.params.task), load_first_orbits(snakemake.input.first_orbits)
-    with reading(snakemake.input.curves):
+    with reading([snakemake.input.curves]):
         curves = xr.load_dataset(snakemake.input.curves)
     save(bifurcations(task, curves, first_orbits), snakemake.output[0])
