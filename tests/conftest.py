@@ -1,6 +1,8 @@
 import gc
 import json
 import os
+import shlex
+import shutil
 import subprocess
 import sys
 import textwrap
@@ -68,6 +70,15 @@ def quickly(seconds=3.0):
 def written(folder, text, name="circuit.yaml"):
     (folder / name).write_text(textwrap.dedent(text), encoding="utf-8")
     return folder / name
+
+
+def with_disks(options, *folders):
+    """A command's start, which gives it alone an empty disk with these options in each of the folders."""
+    mounts = "".join(f"mount -t tmpfs -o {options} none {shlex.quote(str(each))} && " for each in folders)
+    command = ["unshare", "-rm", "sh", "-c", f'{mounts}exec "$@"', "sh"]
+    if not shutil.which("unshare") or subprocess.run([*command, "true"], capture_output=True).returncode:
+        pytest.skip("no disk can be mounted here")
+    return command
 
 
 def rhythms_in(basins, least=0.01):

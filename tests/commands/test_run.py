@@ -12,7 +12,7 @@ from contextlib import suppress
 
 import psutil
 import pytest
-from conftest import snakemake_command, written
+from conftest import snakemake_command, with_disks, written
 
 from polyrhythm.commands.run import NO_BUILD, OWN_OUTPUT
 
@@ -107,6 +107,14 @@ def test_a_failed_job_shows_its_cause_and_its_log(folder):
     assert status == 1 and "\x1b" not in shown and running.startswith("Running 2 jobs")
     assert "could not compile" in cause and detail == "  no" and last.startswith("1 job failed.")
     assert "Traceback" in (folder / log.partition("Its log: ")[2]).read_text() and not left_behind(folder)
+
+
+@pytest.mark.parametrize("size", ["4k", "40k"])
+def test_a_disk_too_full_for_any_log_is_named_as_the_cause(folder, size):
+    (folder / "small").mkdir()
+    command = [*with_disks(f"size={size}", folder / "small"), *COMMAND, "--directory", "small"]
+    done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
+    assert done.returncode == 1 and "the disk is full" in done.stderr and "Traceback" not in done.stderr
 
 
 def test_bad_input_shows_its_one_error(folder):

@@ -9,7 +9,7 @@ import subprocess
 import sys
 
 import pytest
-from conftest import REFERENCE, needs_auto, written
+from conftest import REFERENCE, needs_auto, with_disks, written
 
 pytestmark = pytest.mark.skipif(shutil.which("cc") is None, reason="no C compiler")
 
@@ -189,21 +189,14 @@ def test_a_temporary_folder_may_be_on_nfs(tmp_path):
     assert {path.name[:4] for path in temporary.iterdir()} == {".nfs"}  # which go with the process
 
 
-def with_noexec(*folders):
-    """A command's start, after which these folders are empty and may hold no programs, for it alone."""
-    mounts = "".join(f"mount -t tmpfs -o noexec none {shlex.quote(str(each))} && " for each in folders)
-    command = ["unshare", "-rm", "sh", "-c", f'{mounts}exec "$@"', "sh"]
-    if not shutil.which("unshare") or subprocess.run([*command, "true"], capture_output=True).returncode:
-        pytest.skip("no disk can be mounted here")
-    return command
-
-
 @needs_auto
 def test_a_temporary_folder_need_hold_no_programs(tmp_path):
     (temporary := tmp_path / "tmp").mkdir()
-    assert not python(tmp_path, RATES + AND_AUTO, with_noexec(temporary), TMPDIR=str(temporary)).stderr
+    assert not python(
+        tmp_path, RATES + AND_AUTO, with_disks("noexec", temporary), TMPDIR=str(temporary)
+    ).stderr
 
-    nowhere = with_noexec(temporary, tmp_path / "kernels")
+    nowhere = with_disks("noexec", temporary, tmp_path / "kernels")
     script = RATES.replace("assert kernels.compiler() and", "assert") + AND_AUTO
     said = python(tmp_path, script, nowhere, fails=True, TMPDIR=str(temporary)).stderr.splitlines()
     assert all("noexec" in line and "Set TMPDIR" in line for line in (said[0], said[-1])) and "JAX" in said[0]

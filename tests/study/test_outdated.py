@@ -173,7 +173,7 @@ def test_an_early_dataset_is_kept_only_if_it_fits_the_study(tmp_path):
 
 
 def test_a_write_that_finds_no_room_says_so_and_leaves_the_old_file(tmp_path):
-    """No test may fill a disk, so a limit on the size of files stands in. HDF5 reports neither."""
+    """A limit on the size of files stands in for a full disk. HDF5 reports neither."""
     script = """if True:
         import numpy, xarray
         from polyrhythm.datasets import save

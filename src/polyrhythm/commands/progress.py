@@ -7,6 +7,8 @@ import signal
 import threading
 import time
 from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 from snakemake_interface_logger_plugins.base import LogHandlerBase
@@ -16,6 +18,7 @@ from polyrhythm.commands.findings import findings
 from polyrhythm.commands.forecast import Forecast
 from polyrhythm.commands.interrupt import Interrupt
 from polyrhythm.commands.terminal import Terminal, counted, duration
+from polyrhythm.datasets import lack_of_room
 from polyrhythm.study import listener
 from polyrhythm.study.jobs import logged
 from polyrhythm.study.listener import Estimate, Listener
@@ -99,7 +102,7 @@ class Progress(Listener):
             self.terminal.say(f"Stopped{done * bool(self.forecast.jobs)}. The same command resumes the run.")
             return
         if not success and not self._causes:
-            self._excerpt(self.errors[0] if self.errors else "The run failed.")
+            self._excerpt(self._full_disk() or (self.errors[0] if self.errors else "The run failed."))
             if not self.forecast.jobs:  # a target that does not exist, a locked folder
                 return
         self._some(list(self.job_warnings), MOST_WARNINGS, "Warning: ")
@@ -149,7 +152,8 @@ class Progress(Listener):
         self.forecast.began.pop(record.jobid, None)
         logs = [log for log in self._logs.get(record.jobid, []) if os.path.exists(log)]
         said = [line for log in logs for line in logged(log, logging.ERROR) if line]
-        cause = tuple(said[:CAUSE_LINES]) or (_silent_cause(self.errors[-1] if self.errors else ""),)
+        last = self.errors[-1] if self.errors else ""
+        cause = tuple(said[:CAUSE_LINES]) or (self._full_disk() or _silent_cause(last),)
         if "SIGINT" in cause[0]:  # Ctrl-C reaches the jobs a moment before it is handled here
             return
         self.failures[record.jobid] = cause
@@ -160,6 +164,14 @@ class Progress(Listener):
             for line in cause[1:]:
                 self.terminal.say(f"  {line}")
             self.terminal.say(f"  Its log: {self._shown(logs[0]) if logs else self.log}")
+
+    def _full_disk(self) -> str:
+        """On one, neither Snakemake nor a job can log what went wrong."""
+        trial = Path(self._folder, f"{self.log}.trial")
+        cause = lack_of_room(trial)
+        with suppress(OSError):
+            trial.unlink()
+        return cause and f"{trial.parent} cannot be written: {cause}. Make room, and run again."
 
     def _shown(self, path: str) -> str:
         return os.path.relpath(path, self._folder)
