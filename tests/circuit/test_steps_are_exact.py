@@ -13,6 +13,8 @@ from polyrhythm import run
 from polyrhythm.auto.program import Program
 from polyrhythm.circuit.evaluate import rates, velocity
 from polyrhythm.circuit.load import load_circuit
+from polyrhythm.circuit.time.autonomous import autonomous
+from polyrhythm.grid import Grid
 from polyrhythm.simulate.backend import Kernel, jnp
 from polyrhythm.simulate.native import kernels
 
@@ -23,12 +25,6 @@ STATES = np.array([[at["x"], at["y"], *[0] * len(DRAWN)] for at in PLACES])
 EXPECTED = np.array([[formula.value(at) for formula in DRAWN] for at in PLACES])
 
 needs_xppaut = pytest.mark.skipif(XPPAUT is None, reason="xppaut is not installed")
-
-
-@pytest.fixture(scope="module", params=["ode", "yaml"])
-def system(request, tmp_path_factory):
-    text = ode_file(DRAWN, PLACES[0]) if request.param == "ode" else yaml_file(DRAWN)
-    return load_circuit(written(tmp_path_factory.mktemp("drawn"), text, f"drawn.{request.param}")).network
 
 
 def in_numpy(system, folder):
@@ -51,8 +47,20 @@ def in_fortran(system, folder):
     return np.array([program.rates(state, point) for state, point in zip(STATES, POINTS, strict=True)])
 
 
-@pytest.mark.parametrize("rates_of", [in_numpy, in_jax, in_c, pytest.param(in_fortran, marks=needs_auto)])
-def test_random_steps_agree_with_python(system, rates_of, tmp_path):
+# A back end does not see the format, so each takes one.
+@pytest.mark.parametrize(
+    ("suffix", "rates_of"),
+    [
+        ("ode", in_numpy),
+        ("yaml", in_numpy),
+        ("yaml", in_jax),
+        ("ode", in_c),
+        pytest.param("yaml", in_fortran, marks=needs_auto),
+    ],
+)
+def test_random_steps_agree_with_python(suffix, rates_of, tmp_path):
+    text = ode_file(DRAWN, PLACES[0]) if suffix == "ode" else yaml_file(DRAWN)
+    system = load_circuit(written(tmp_path, text, f"drawn.{suffix}")).network
     # What follows the last step may be rearranged, and so rounded otherwise.
     close = np.isclose(rates_of(system, tmp_path)[:, 2:], EXPECTED, rtol=1e-9, atol=1e-12).all(axis=0)
     assert [formula.text for formula, right in zip(DRAWN, close, strict=True) if not right] == []
@@ -96,6 +104,45 @@ def test_steps_of_ode_files(tmp_path, text):
 def test_xppaut_takes_the_same_steps(tmp_path, text):
     start, end = xppaut(tmp_path, f"par a=49,n=3\ninit x=49\n{text}", "meth=euler,dt=1,total=1")[:, 1]
     assert end - start == pytest.approx(ODE_STEPS[text], abs=1e-5)
+
+
+# These hold t, but stay on a border from t = 49 to 50, where they are 1.
+STAIRS = [
+    "1-mod(flr(t),49)",
+    "flr(flr(t)/49)",
+    "flr(a/49+heav(t-60))",
+    "heav(a/49-1-heav(t-60))",
+    "(heav(sin(t/49))*flr(t)/a)>=1",
+]
+
+
+@pytest.mark.parametrize("formula", STAIRS)
+def test_a_step_of_a_step_in_time_is_exact(tmp_path, formula):
+    circuit = circuit_of(tmp_path, f"par a=49\nx'={formula}")
+    assert values(circuit, circuit.network.rates, 49.5, [0]) == 1
+
+
+def without_time(folder, text, period=None):
+    circuit = circuit_of(folder, text, onsets=["x"])
+    return autonomous(circuit, Grid({}, circuit.defaults), period, "study").network
+
+
+def test_a_drive_that_counts_its_pulses_keeps_its_period(tmp_path):
+    network = without_time(tmp_path, "x'=mod(flr(t),49)+exp(-t)*mod(flr(t),7)", "49")
+    phases = 2 * np.pi / 49 * np.array([0.5, 48.5, 49.5])
+    assert list(velocity(network, np.outer(phases, [0, 1]), np.zeros(0))[:, 0]) == [0, 48, 0]
+
+
+def test_a_stimulus_within_a_floor_has_its_value_before_and_after(tmp_path):
+    network = without_time(tmp_path, "par a=49\nx'=flr(a/49+heav(t-5))")
+    states, a = np.array([[0.0, 1], [0, 6]]), np.array([49.0])
+    assert list(velocity(network.lead_in.system, states, a)[:, 0]) == [1, 2]
+    assert velocity(network, np.zeros(1), a) == 2
+
+
+def test_an_amplitude_of_zero_switches_off_a_drive_within_a_test(tmp_path):
+    network = without_time(tmp_path, "par a=0\nx'=heav(x-1-a*heav(sin(t))/3)")
+    assert list(velocity(network, np.array([[0.9], [1.1]]), np.zeros(1))[:, 0]) == [0, 1]
 
 
 def test_a_counter_reaches_its_level(tmp_path):

@@ -125,20 +125,41 @@ def algebraic(node: sp.Expr) -> sp.Expr:
 
 @lru_cache(maxsize=REMEMBERED)
 def simplified(node: sp.Expr) -> sp.Expr:
-    """A step in time is simplified too: rounding moves it by an instant, and `time/` must see its form."""
+    """A step that `drifts` is simplified too: rounding moves it by an instant, and `time/` needs its form."""
     if isinstance(node, Where):
         test, yes, no = node.args
         return Where(exact(test), simplified(yes), simplified(no))
-    if (isinstance(node, Floor) or is_operation(node, "mod")) and TIME not in symbols(node):
-        return node
+    if (isinstance(node, Floor) or is_operation(node, "mod")) and not any(map(drifts, node.args)):
+        return _as_written(node)
     return _in_algebra(node, simplified)
 
 
 def exact(node: sp.Expr) -> sp.Expr:
-    """The formula as it is written, unless it holds the time. A sum of two terms has no order to lose."""
-    if TIME in symbols(node):
+    """The formula as it is written, unless it `drifts`. A sum of two terms has no order to lose."""
+    if drifts(node):
         return simplified(node)
+    node = _as_written(node)
     return sp.Add(*node.args) if is_operation(node, "add") and len(node.args) == 2 else node
+
+
+@lru_cache(maxsize=REMEMBERED)
+def drifts(node: sp.Expr) -> bool:
+    """Whether it changes steadily with time, as t / 3 does. floor(t) / 3 does not: it stays on a border."""
+    if isinstance(node, Floor) or TIME not in symbols(node):
+        return False
+    return node == TIME or any(map(drifts, node.args[1:] if isinstance(node, Where) else node.args))
+
+
+@lru_cache(maxsize=REMEMBERED)
+def _as_written(node: sp.Expr) -> sp.Expr:
+    """A formula that does not drift, with nothing simplified but the steps in time within it."""
+    if TIME not in symbols(node):
+        return node
+    if isinstance(node, Where):
+        return Where(exact(node.args[0]), *map(_as_written, node.args[1:]))
+    if isinstance(node, Floor) and drifts(node.args[0]):
+        return simplified(node)
+    return node.func(*map(_as_written, node.args))
 
 
 def _in_algebra(node: sp.Expr, convert: Callable[[sp.Expr], sp.Expr]) -> sp.Expr:

@@ -12,6 +12,7 @@ import sympy as sp
 
 from polyrhythm.circuit.functions import Floor, Where
 from polyrhythm.circuit.model import TIME, Circuit, Drive, LeadIn, System, state_symbols
+from polyrhythm.circuit.operations import drifts
 from polyrhythm.circuit.parse import ExpressionError, Scope, number, parse
 from polyrhythm.circuit.time import periodic
 from polyrhythm.circuit.time.bookkeeping import with_ages, with_trains, without_records
@@ -134,7 +135,7 @@ def _with_clock(system: System, name: str, speed: sp.Expr) -> System:
         if not timed(node) or not node.args:
             return node
         parts, quarter = list(map(located, node.args)), sp.Rational(1, 4)
-        if isinstance(node, Floor) and not waves(node.args):
+        if isinstance(node, Floor) and drifts(node.args[0]) and not waves(node.args):
             return Where(sp.sin(TURN * parts[0]), Floor(parts[0] + quarter), Floor(parts[0] - quarter))
         return node.func(*parts)
 

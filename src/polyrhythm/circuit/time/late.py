@@ -7,6 +7,7 @@ import sympy as sp
 
 from polyrhythm.circuit.functions import Floor, Where
 from polyrhythm.circuit.model import TIME
+from polyrhythm.circuit.operations import is_operation
 from polyrhythm.circuit.time.terms import WAVES, Sampler, parts_with, sampled, slope, timed, waves
 
 FAR = 1e30  # stands for the end of time, and still fits in float32
@@ -114,6 +115,8 @@ def _grows(node: sp.Expr) -> bool:
     """Whether it may be unbounded in time. A sine is not, and nor is mod(t, T), which is t less a floor."""
     if not timed(node) or (isinstance(node, WAVES) and not isinstance(node, Floor)):
         return False
+    if is_operation(node, "mod"):
+        return _grows(node.args[1])
     if isinstance(node, Where):
         return any(map(_grows, node.args[1:]))
     if node.is_Add and len(rising := list(filter(_grows, node.args))) > 1:

@@ -9,6 +9,7 @@ import sympy as sp
 from polyrhythm.circuit.evaluate import corner
 from polyrhythm.circuit.functions import Floor, Where
 from polyrhythm.circuit.model import TIME
+from polyrhythm.circuit.operations import simplified
 from polyrhythm.circuit.time.terms import Sampler, sampled, slope, timed, waves
 
 PHASES = np.random.default_rng(0).uniform(-1, 2, 2048)  # in periods. Even ones could fall in step with a wave
@@ -95,5 +96,5 @@ def strength(node: sp.Expr, sampler: Sampler) -> sp.Expr:
 
 def amplitude(node: sp.Expr, sampler: Sampler) -> sp.Expr:
     """1 where the parameters among its factors are not 0."""
-    factor = sp.Mul(*filter(sampler.constant, sp.Mul.make_args(node)))
+    factor = sp.Mul(*filter(sampler.constant, sp.Mul.make_args(simplified(node))))
     return Where(factor, Where(-factor, 0, 1), 1)

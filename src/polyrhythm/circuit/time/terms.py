@@ -10,6 +10,7 @@ import sympy as sp
 from polyrhythm.circuit.evaluate import evaluate
 from polyrhythm.circuit.functions import Floor
 from polyrhythm.circuit.model import TIME, System, parameter_symbols, symbols
+from polyrhythm.circuit.operations import is_operation
 from polyrhythm.grid import Grid, evenly
 
 WAVES = (sp.sin, sp.cos, sp.tan, Floor)  # without these, a formula is monotonic in the end
@@ -87,9 +88,11 @@ class Sampler:
         """Whether it is 0 for every state and time, at every point."""
         if self.constant(node):
             return not self.values(node).any()
-        if node.is_Mul or node.is_Add:
-            return (any if node.is_Mul else all)(map(self.vanishes, node.args))
-        return False
+        if node.is_Add or is_operation(node, "add"):
+            return all(map(self.vanishes, node.args))
+        if node.is_Mul or is_operation(node, "multiply"):
+            return any(map(self.vanishes, node.args))
+        return is_operation(node, "divide") and self.vanishes(node.args[0])
 
 
 def sampled(
