@@ -50,7 +50,10 @@ def _said(reading: Reading, file: str, notes: bool) -> tuple[str, ...]:
 
 
 def _provenance(reading: Reading, parameter_set: str | None) -> str:
-    """Comments on all else that made the circuit, so that jobs rerun when any of it changes."""
+    """Comments on all else that made the circuit, for the text that a dataset records of it.
+
+    They decide no rerun: `study/provenance.py` hashes the parsed circuit, and leaves this text out.
+    """
     rows = [] if parameter_set is None else [f"with the set {parameter_set}"]
     for path, text in reading.files:
         rows.append(f"with {path.name}, SHA-256 {hashlib.sha256(text.encode()).hexdigest()}")

@@ -37,9 +37,7 @@ class Remark(NamedTuple):
     text: str
     is_note: bool = False  # the equations that run differ from the file's. Otherwise a forgiven slip
     pins: str = ""  # a parameter that must keep its default
-    tabled: str = (
-        ""  # a parameter in a table. The text is then no warning, but the error if a reset changes it
-    )
+    tabled: str = ""  # a parameter in a table. The text is then the error in case a reset changes it
 
 
 class Statement(NamedTuple):
