@@ -4,11 +4,13 @@ import subprocess
 import sys
 
 import pytest
-from conftest import written
+from conftest import points_of, written
 
 from polyrhythm import run, statuses
 from polyrhythm.circuit.load import load_circuit
+from polyrhythm.commands.first_look.preview import preview
 from polyrhythm.errors import InputError
+from polyrhythm.settings import Integration
 
 CELL = "{equations: {V: -V + input}, onset: {variable: V}}"
 
@@ -101,6 +103,11 @@ def test_a_step_that_is_too_small_for_the_cycle_gets_a_status(tmp_path):
     """
     done = finished(tmp_path, written(tmp_path, script, "script.py"))
     assert done.stdout.splitlines() == [statuses.STEP_TOO_SMALL] * 10, done.stderr
+
+
+def test_a_small_step_leaves_the_first_look_its_rhythm(fhn):
+    seen = preview(fhn, points_of(fhn, {})[0], Integration(step=1e-4))
+    assert seen.oscillates and seen.launcher.at.step[0] == 1e-4
 
 
 def test_an_analysis_that_ignores_the_step_takes_any():

@@ -97,8 +97,9 @@ class Task:
         if 0 < fastest < 1 / (MOST_STEPS_PER_CYCLE * step):
             self.fail(
                 "integration.step",
-                f"{step:g} is too small. The circuit needs a time of about {1 / fastest:.2g} to change, so one"
-                f" cycle would pass the limit of {MOST_STEPS_PER_CYCLE:,} steps. Raise it, or leave it out.",
+                f"{step:g} is too small. The circuit needs a time of about {1 / fastest:.2g} to change,"
+                f" so one cycle would pass the limit of {MOST_STEPS_PER_CYCLE:,} steps. Raise it, or leave it"
+                " out.",
             )
 
     def require_parts(self) -> None:

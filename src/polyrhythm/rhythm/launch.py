@@ -17,6 +17,7 @@ from polyrhythm.simulate.fixed import BLOCK
 from polyrhythm.simulate.lanes import Lanes, Method
 
 ONSET_TOLERANCE = 2e-4  # cycles, over the first two cycles
+GIVEN_STEP_TOLERANCE = 0.05  # the same for `integration.step`, whose accuracy is left to the user
 FEWEST_STEPS = 3 * BLOCK  # per cycle
 MOST_STEPS = 200_000
 MOST_SINGLE_STEPS = 8192  # with more, float32 rounds away the change of a slow variable
@@ -173,9 +174,12 @@ class Launcher:
         )
         lanes.double, lanes.method, lanes.scale = at.double[owner], at.method[owner], at.scale[owner]
         lanes.tolerance[:] = max(STEP_TOLERANCE / finer**4, 1e-11)
-        lanes.longest = np.minimum(at.period[owner] / FEWEST_ADAPTIVE, self.integration.step or np.inf)
-        lanes.longest = np.minimum(lanes.longest, at.longest[owner])
+        lanes.longest = np.minimum(self.longest_steps(owner), self.integration.step or np.inf)
         return lanes
+
+    def longest_steps(self, owner: np.ndarray) -> np.ndarray:
+        """The adaptive steps that the circuit allows, whatever `integration.step` is."""
+        return np.minimum(self.at.period[owner] / FEWEST_ADAPTIVE, self.at.longest[owner])
 
     def precise(self, owner: np.ndarray, state: np.ndarray, tolerance: float) -> Lanes:
         """Adaptive lanes, whatever the method of the sweep."""
@@ -189,10 +193,11 @@ class Launcher:
         if step is not None:
             at.double[live] |= auto & (at.period[live] > MOST_SINGLE_STEPS * step)
             at.step[live] = step
-            if len(live):
-                error = _disagreement(*(self.first_onsets(live, at.step[live] / k) for k in (1, 2)))
-                large = ~(error < 0.05) | (at.period[live] < 1.5 * BLOCK * step)
-                at.status[live[large]] = statuses.STEP_TOO_LARGE
+            # A trial of a tiny step is slow, and needless where a longer one is accurate.
+            tiny = live[at.double[live] & (at.period[live] > MOST_SINGLE_STEPS * step)]
+            doubted = np.setdiff1d(live, tiny[self.is_accurate(tiny, at.period[tiny] / MOST_SINGLE_STEPS)])
+            large = ~self.is_accurate(doubted, at.step[doubted]) | (at.period[doubted] < 1.5 * BLOCK * step)
+            at.status[doubted[large]] = statuses.STEP_TOO_LARGE
             return live[:0]
         if self.asked is None:
             return self.climb(live, tolerance, FEWEST_STEPS, WORTH_FIXING)[0]
@@ -203,6 +208,12 @@ class Launcher:
         live, blown = self.climb(live, tolerance, fewest, MOST_STEPS)
         at.status[live] = np.where(blown, statuses.BLOWS_UP, statuses.TOO_STIFF)
         return live[:0]
+
+    def is_accurate(self, points: np.ndarray, step: np.ndarray) -> np.ndarray:
+        """Whether the first onsets with each point's step are near to those with half of it."""
+        if not len(points):
+            return np.zeros(0, bool)
+        return _disagreement(*(self.first_onsets(points, step / k) for k in (1, 2))) < GIVEN_STEP_TOLERANCE
 
     def climb(
         self, live: np.ndarray, tolerance: float, fewest: int, most: int

@@ -18,6 +18,7 @@ from polyrhythm.simulate.lanes import Method
 from polyrhythm.statuses import NO_NOISE, TRACE_ENDS, UNCLEAR_BURSTS
 
 SAMPLES = 100  # per uncoupled period, at least
+BURST_SAMPLES = 100_000  # the same of bursts under rk4: every step, unless so many would fill the memory
 PER_STEP = 3  # samples per mean adaptive step, since the steps in a spike are shorter
 MOST_SAMPLES = 500_000  # per run, that spikes may ask for
 
@@ -78,7 +79,8 @@ def _runs(launcher: Launcher, point: int, settings: TraceSettings) -> tuple[xr.D
     if noise:
         shorten_steps(lanes, noise, launcher.at.period[owner])
     if at.method == Method.RK4:
-        step, stride = at.step, 1 if at.gap.any() else max(1, int(at.period / at.step / SAMPLES))
+        samples = BURST_SAMPLES if at.gap.any() else SAMPLES
+        step, stride = at.step, max(1, int(at.period / at.step / samples))
     else:
         step = min(at.period / SAMPLES, max(at.step / PER_STEP, settings.cycles * at.period / MOST_SAMPLES))
         stride, lanes.longest = 1, np.minimum(lanes.longest, PER_STEP * step)

@@ -16,7 +16,7 @@ from polyrhythm.settings import Integration
 from polyrhythm.simulate import engine
 from polyrhythm.simulate.backend import use_device
 from polyrhythm.simulate.engine import Path
-from polyrhythm.simulate.lanes import Method
+from polyrhythm.simulate.lanes import Lanes, Method
 
 STARTS = 8
 SETTLING, KEPT = 30, 8  # cycles
@@ -97,10 +97,18 @@ class Preview:
         return run.time[before] + share * (run.time[before + 1] - run.time[before])
 
 
+def _lanes(launcher: Launcher, states: np.ndarray) -> Lanes:
+    """Free of `integration.step`: a small one would spend the steps of a preview within the first cycle."""
+    owner = np.zeros(len(states), int)
+    lanes = launcher.precise(owner, states, STEP_TOLERANCE)
+    lanes.longest = launcher.longest_steps(owner)
+    return lanes
+
+
 def way_to_rest(seen: Preview) -> Path:
     """From the file's initial state, until soon after the cells have stopped moving."""
     launcher, at = seen.launcher, seen.launcher.at[0]
-    lanes = launcher.precise(np.zeros(1, int), at.start[None] * (1 + ASIDE), STEP_TOLERANCE)
+    lanes = _lanes(launcher, at.start[None] * (1 + ASIDE))
     (run,) = engine.paths(launcher.system, lanes, np.array([SETTLING * at.period]), attempts=RESTING_STEPS)
     away = abs(run.state - run.state[-1])[:, launcher.voltages].max(axis=1)
     arrival = run.time[np.flatnonzero(away >= ARRIVED * away.max())[-1]]
@@ -135,7 +143,7 @@ def preview(circuit: Circuit, point: np.ndarray, integration: Integration | None
     # The cells of a .yaml file mostly start alike, and would stay so even where that is unstable.
     own = -1 if circuit.cells else 0
     states[own] = at.start * (1 + ASIDE)
-    lanes = launcher.precise(owner, states, STEP_TOLERANCE)
+    lanes = _lanes(launcher, states)
     affordable = SECONDS / (STARTS * engine.step_seconds(system, Method(int(at.adaptive))))
     engine.run(system, lanes, np.full(STARTS, SETTLING * at.period), attempts=affordable)
     kept = min(affordable, MOST_NUMBERS / (STARTS * len(system.y)))
