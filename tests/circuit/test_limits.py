@@ -75,6 +75,12 @@ def test_a_huge_count_is_refused_for_its_size(tmp_path, suffix, text, cause):
         load_circuit(written(tmp_path, text, f"net.{suffix}"))
 
 
+@pytest.mark.parametrize("count", ["1_000", "0x10", ".inf", "9" * 400], ids=lambda count: count[:5])
+def test_a_count_is_not_taken_for_the_name_of_a_lone_member(tmp_path, count):
+    with pytest.raises(InputError, match="groups.n: .*count from 1 to 1024"):
+        load_circuit(written(tmp_path, chain(count)))
+
+
 def test_a_formula_that_algebra_shortens_is_within_the_limits(tmp_path):
     text = "q0=x\nq[1..500]=q[j-1]+x\nx'=q500"
     network = load_circuit(written(tmp_path, text, "net.ode")).network

@@ -13,6 +13,7 @@ from polyrhythm.schema import unknown
 MAX_LINKS = 20_000  # of one synapse
 MOST_LISTED = 40  # known names in a message
 _PATTERN = re.compile(r"(?P<group>\w+)\s*(?P<shift>[-+]\s*[0-9]{1,9})?(?P<rest>\..+)?")
+_LIKE_A_COUNT = re.compile(rf"[-+]?(?:[0-9.][-+._0-9]*|{NUMBER}|0x[0-9a-fA-F]+|inf|nan)")
 _CELL_NAME = re.compile(r"\w[\w.+'/ -]*")
 
 
@@ -148,7 +149,7 @@ def _members(group: str, written: list[str]) -> list[str]:
     """A lone number is a count: `segment: 3` has segment1, segment2 and segment3."""
     if not re.fullmatch(r"\w+", group):
         raise Mistake("groups", f'"{group}" is no name. Use letters, digits and underscores.')
-    if len(written) > 1 or not re.fullmatch(rf"[-+.0-9]+|[-+]?{NUMBER}", written[0]):
+    if len(written) > 1 or not _LIKE_A_COUNT.fullmatch(written[0]):
         return written
     count = float(written[0]) if re.fullmatch(NUMBER, written[0]) else 0
     if not 1 <= count <= MAX_VARIABLES or count % 1:
