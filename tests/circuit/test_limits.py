@@ -10,6 +10,7 @@ from polyrhythm import run, statuses
 from polyrhythm.circuit.load import load_circuit
 from polyrhythm.commands.first_look.preview import preview
 from polyrhythm.errors import InputError
+from polyrhythm.rhythm.launch import Launcher
 from polyrhythm.settings import Integration
 
 CELL = "{equations: {V: -V + input}, onset: {variable: V}}"
@@ -114,6 +115,23 @@ def test_a_step_that_is_too_small_for_the_cycle_gets_a_status(tmp_path):
 def test_a_small_step_leaves_the_first_look_its_rhythm(fhn):
     seen = preview(fhn, points_of(fhn, {})[0], Integration(step=1e-4))
     assert seen.oscillates and seen.launcher.at.step[0] == 1e-4
+
+
+def test_a_small_step_is_vouched_for_by_a_longer_one(fhn, monkeypatch):
+    tried, first_onsets = [], Launcher.first_onsets
+
+    def noted(launcher, points, step):
+        tried.extend(step)
+        return first_onsets(launcher, points, step)
+
+    monkeypatch.setattr(Launcher, "first_onsets", noted)
+    at = Launcher(fhn, points_of(fhn, {}), Integration(step=1e-4)).at[0]
+    assert (at.status, at.step) == (statuses.OK, 1e-4) and min(tried) > 1e-3
+
+
+def test_a_trace_of_bursts_does_not_keep_each_tiny_step():
+    found = run("traces", "hindmarsh_rose", cycles=2, integration={"step": 5e-4, "method": "rk4"})
+    assert found["gap"].all() and found.sizes["sample"] < 2 * 200_000
 
 
 def test_an_analysis_that_ignores_the_step_takes_any():
