@@ -1,4 +1,4 @@
-"""Kernels under other compilers, on other processors and on awkward disks. Each case has a process of its own."""
+"""Kernels under other compilers, on other processors and on awkward disks. Each case is a process."""
 
 import json
 import os
@@ -15,7 +15,7 @@ pytestmark = pytest.mark.skipif(shutil.which("cc") is None, reason="no C compile
 
 CELL = REFERENCE["cells"][0]
 POINT = {name: CELL[name] for name in ("I", "eps")}
-# The paper's cell by each kernel that holds equations: its period, and whether the process kept its arithmetic.
+# The period of the paper's cell. The process must also keep its numbers below the smallest normal one.
 PERIOD = f"""
     import json, sys
     import polyrhythm
@@ -59,7 +59,8 @@ ON_NFS = """
             return unlink(path, dir_fd=dir_fd)
         if name.startswith(".nfs"):
             raise OSError(errno.EBUSY, "Device or resource busy")
-        os.rename(path, os.path.join(os.path.dirname(path), f".nfs{name}"), src_dir_fd=dir_fd, dst_dir_fd=dir_fd)
+        hidden = os.path.join(os.path.dirname(path), f".nfs{name}")
+        os.rename(path, hidden, src_dir_fd=dir_fd, dst_dir_fd=dir_fd)
 
     os.unlink = lingering
 """
@@ -113,13 +114,13 @@ def test_other_compilers_that_are_installed_give_the_right_period_in_c(tmp_path,
 
 
 def test_cc_may_be_a_command_and_a_gcc_as_old_as_8(tmp_path):
-    """It lacks one function. The noise of fixed steps uses that, so the same seed must give the same kicks."""
+    """It lacks a function that the noise of fixed steps uses. The same seed must give the same kicks."""
     script = """
         import polyrhythm
         from polyrhythm.simulate.native.kernels import compiler
 
-        settings = dict(sigma=0.02, periods=2000)
-        print(bool(compiler()), polyrhythm.run("diffusion", "fitzhugh_nagumo", **settings).to_dict()["data_vars"])
+        found = polyrhythm.run("diffusion", "fitzhugh_nagumo", sigma=0.02, periods=2000)
+        print(bool(compiler()), found.to_dict()["data_vars"])
     """
     old = "env cc -U__clang__ -U__GNUC__ -D__GNUC__=8 -D__builtin_convertvector=missing"
     found = python(tmp_path, script, CC=old)
