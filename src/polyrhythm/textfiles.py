@@ -45,6 +45,10 @@ def kept_in(texts: Texts) -> Iterator[None]:
         _kept.reset(token)
 
 
+def is_kept(path: Path) -> bool:
+    return os.path.abspath(path) in (_kept.get() or {})
+
+
 def read_text(path: Path) -> str:
     """The text of a file with plain line ends. Bytes that are not UTF-8 are read as Windows-1252."""
     if (texts := _kept.get()) is None:

@@ -2,7 +2,6 @@
 
 import os
 import re
-import resource
 import shutil
 import subprocess
 import sys
@@ -74,6 +73,15 @@ def test_a_picture_is_not_spared_because_its_dataset_is_gone(copy):
     assert made(run(copy, f"{OWN}/basins.png", "-n")) == set()
     edit(copy / "circuit.yaml", "E: -1.5", "E: -1.4")
     assert {"basins.nc", "basins.png"} <= made(run(copy, f"{OWN}/basins.png", "-n"))
+
+
+def test_a_summary_is_not_spared_because_a_picture_must_be_drawn(copy):
+    shutil.rmtree(copy / OWN / "logs")
+    (copy / OWN / "basins.png").unlink()
+    (copy / OWN / "summary.csv").write_text("")
+    shutil.copy(copy / BASINS, copy / OWN / "traces.nc")
+    assert made(output := run(copy, "-n")) == {"basins.png", "summary.md", "summary.csv"}
+    assert f"not kept up to date by this one: {OWN}/traces.nc" in output
 
 
 def test_a_comment_a_new_name_and_another_chunk_size_recompute_nothing(built, tmp_path):
@@ -175,9 +183,10 @@ def test_an_early_dataset_is_kept_only_if_it_fits_the_study(tmp_path):
 def test_a_write_that_finds_no_room_says_so_and_leaves_the_old_file(tmp_path):
     """A limit on the size of files stands in for a full disk. HDF5 reports neither."""
     script = """if True:
-        import numpy, xarray
+        import numpy, resource, xarray
         from polyrhythm.datasets import save
         from polyrhythm.study.jobs import job
+        resource.setrlimit(resource.RLIMIT_FSIZE, (50_000, 50_000))
         with job("job.log"):
             save(xarray.Dataset({"x": ("point", numpy.ones(100_000))}), "data.nc")
     """
@@ -185,7 +194,6 @@ def test_a_write_that_finds_no_room_says_so_and_leaves_the_old_file(tmp_path):
     done = subprocess.run(
         [sys.executable, "-Bc", script],
         cwd=tmp_path,
-        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (50_000, 50_000)),
         capture_output=True,
         text=True,
     )

@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import pytest
 import xarray as xr
@@ -11,13 +12,18 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import polyrhythm
+from polyrhythm.analyses import NAMES
 from polyrhythm.datasets import save
 from polyrhythm.errors import InputError
+from polyrhythm.study import tasks
 from polyrhythm.study.compute import compute
+from polyrhythm.study.config import Study
 from polyrhythm.study.gather import gather
 from polyrhythm.study.outdated import without
 from polyrhythm.study.plan import Plan
 from polyrhythm.study.provenance import stamp_in, stamp_of
+from polyrhythm.study.rules import Rules
+from polyrhythm.study.stored import fits_without_hash
 from polyrhythm.study.tasks import from_spec, spec_of
 
 FILES = {
@@ -141,11 +147,41 @@ def test_a_job_gets_the_circuit_as_the_run_read_it(tmp_path, monkeypatch):
     spec = spec_of(task, plan.texts["pair.ode"])
     plan_in(tmp_path, monkeypatch, ("0.7", "0.6"), ("c=2", "c=5"), ("grid: 8", "grid: 9"))
     assert from_spec(spec).circuit == task.circuit
+    (tmp_path / "pair.ode").rename("away.ode"), (tmp_path / "gain.tab").rename("away.tab")
+    monkeypatch.setattr(tasks, "_parsed", {})
+    assert from_spec(spec).circuit == task.circuit
+    (tmp_path / "away.ode").rename("pair.ode"), (tmp_path / "away.tab").rename("gain.tab")
     assert stamp_of(Plan(["study.yaml"], texts=plan.texts).task("studies/scan", "basins")) == stamp_of(task)
     with pytest.raises(InputError, match="pair.ode reads is not what it was when this run began"):
         from_spec(spec | {"texts": {}})
     with pytest.raises(InputError, match="code is not what it was when this run began"):
         from_spec(spec | {"stamp": spec["stamp"] | {"code_hash": "other"}})
+
+
+@pytest.mark.parametrize("analysis", NAMES)
+def test_a_job_finds_the_stamp_of_its_run_under_default_settings(analysis):
+    task = tasks.task_of(analysis, Study(analyses=[analysis]))
+    assert stamp_of(from_spec(spec_of(task))) == stamp_of(task)
+
+
+def test_first_orbits_depend_on_no_setting_of_a_continuation_but_its_starts(tmp_path, monkeypatch):
+    def stamp(*edits):
+        rules = Rules(plan_in(tmp_path, monkeypatch, *edits))
+        rules.have_auto = True
+        return rules.first_orbits_spec(SimpleNamespace(study="studies/scan"))["stamp"]
+
+    assert stamp(("traces: {cycles: 5}", "floquet: {timeout: 200}")) == stamp()
+    assert stamp(("starts: []", "starts: [{a: 1.4}]")) != stamp()
+
+
+def test_an_early_dataset_does_not_fit_another_parameter_set(tmp_path, monkeypatch):
+    written(tmp_path, "x'=y\ny'=(1-x^2)*y-x\nset small {x=1}\nset large {x=3}", "cell.ode")
+    monkeypatch.chdir(tmp_path)
+    keys = {"circuit": "cell.ode", "onsets": {"variables": ["x"]}}
+    polyrhythm.run("cell", parameter_set="small", **keys).to_netcdf("cell.nc")
+    written(tmp_path, "# A remark.\n" + (tmp_path / "cell.ode").read_text(), "cell.ode")
+    own = [tasks.task_of("cell", Study(parameter_set=name, **keys)) for name in ("small", "large", None)]
+    assert [fits_without_hash("cell.nc", task) for task in own] == [True, False, False]
 
 
 def test_chunks_of_two_models_are_never_gathered(tmp_path, monkeypatch):

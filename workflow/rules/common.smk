@@ -55,7 +55,7 @@ def outdated(name):
     """An input that has the rule's job run if its output is not what this run would make."""
     if not workflow.is_main_process:  # a job that a cluster runs is decided already
         return []
-    return lambda w: RULES.outdated(getattr(rules, name), w, ROOT / "workflow/scripts")
+    return lambda w: RULES.outdated(getattr(rules, name), w)
 
 
 wildcard_constraints:

@@ -1,6 +1,7 @@
 """Compile a system twice: into an AUTO executable, and into a library that Python calls."""
 
 import ctypes
+import math
 from pathlib import Path
 from typing import NamedTuple
 
@@ -9,13 +10,13 @@ import sympy as sp
 
 from polyrhythm.auto import build
 from polyrhythm.auto.install import MISSING, find_auto
-from polyrhythm.circuit.fortran import fortran
+from polyrhythm.circuit.fortran import LOGISTIC_CAP, fortran
 from polyrhythm.circuit.functions import Floor, Where
 from polyrhythm.circuit.model import System
 from polyrhythm.circuit.operations import Operation
 from polyrhythm.errors import InputError, MachineError
 from polyrhythm.simulate.binaries import loaded
-from polyrhythm.simulate.proof import disagreement
+from polyrhythm.simulate.proof import DOUBLE, disagreement
 
 # Of the explicit integrator in one period. A hundred spikes take about 6,000; what needs more is stiff.
 MOST_STEPS = 100_000
@@ -62,7 +63,8 @@ class Program:
         def compiled(states: np.ndarray, points: np.ndarray) -> np.ndarray:
             return np.array(list(map(self.rates, states, points)))
 
-        if wrong := disagreement(compiled, self.system.rates, self.system, states, points):
+        precision = DOUBLE._replace(smallest=math.exp(-LOGISTIC_CAP))
+        if wrong := disagreement(compiled, self.system.rates, self.system, states, points, precision):
             raise MachineError(
                 f"{self._compiler} has built wrong equations: {wrong}. Put another gfortran on the PATH."
             )

@@ -38,17 +38,19 @@ def evaluate(
 
     `fast` shares one exponential between logistics whose arguments are whole multiples of each other.
     It also takes a corner as a minimum or maximum. It may overflow on the way to a right value, so it must
-    not be differentiated. `rounded` is applied to the result of each operation.
+    not be differentiated. `rounded` is applied to each constant, and to the result of each operation.
     """
     known: dict[sp.Expr, Any] = dict(values)
     shared = _shared_exponentials(expressions) if fast else {}
 
     def value(node: sp.Expr) -> Any:
         if node not in known:
-            known[node] = float(node) if node.is_Atom else rounded(compute(node))
+            known[node] = rounded(compute(node))
         return known[node]
 
     def compute(node: sp.Expr) -> Any:
+        if node.is_Atom:
+            return float(node)
         if isinstance(node, Logistic):
             if fast:
                 base, multiple = shared[node.args[0]]

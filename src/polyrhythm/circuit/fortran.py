@@ -35,6 +35,8 @@ _FUNCTIONS = {
 _SIGNS = {"add": "+", "multiply": "*", "divide": "/", "pow": "**"}
 _INTRINSICS = {"mod": "modulo", "fabs": "abs", "fmin": "min", "fmax": "max"}
 
+LOGISTIC_CAP = 200  # on its argument
+
 _MODULE = """\
 module equations
   use, intrinsic :: iso_c_binding, only: c_double
@@ -44,7 +46,7 @@ contains
   pure real(c_double) function logistic(u)
     real(c_double), intent(in) :: u
     ! The cap keeps exp finite, and products of logistics clear of the slow subnormal numbers.
-    logistic = 1 / (1 + exp(max(-200d0, min(200d0, -u))))
+    logistic = 1 / (1 + exp(max(-{cap}d0, min({cap}d0, -u))))
   end function
 
   pure real(c_double) function round_down(u)
@@ -121,7 +123,7 @@ def fortran(system: System) -> str:
     ]
     tables = {entry.func.__name__: entry.numbers for rate in rates.values() for entry in rate.atoms(Entry)}
     routines += [_lookup(name, tables[name]) for name in sorted(tables)]
-    return _MODULE.format(ny=len(system.y), np=len(system.p), routines="\n".join(routines))
+    return _MODULE.format(cap=LOGISTIC_CAP, ny=len(system.y), np=len(system.p), routines="\n".join(routines))
 
 
 def _lookup(name: str, numbers: tuple[float, ...]) -> str:

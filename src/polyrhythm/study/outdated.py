@@ -5,8 +5,8 @@ has the input `outdated`. It is empty unless the job's output is there and is no
 Then it is a file that has just been written, and Snakemake runs the job for that. Nothing is removed until
 the job starts, so a dry run changes no result.
 
-No input may be `ancient`. Snakemake examines no job that follows one which must run, since it will reach it
-through its inputs. An ancient input ends that walk, and what lies beyond would stay outdated.
+Beware of `ancient`. Snakemake examines no job that follows one which must run, since it will reach it through
+its inputs. An ancient input ends that walk, so the job and all that follow it would stay outdated.
 """
 
 import math
@@ -45,6 +45,7 @@ class Results:
         self._stamps: dict[tuple[str, str], Stamp] = {}
         self._attributes: dict[str, dict[str, Any] | None] = {}
         self._kept: dict[str, Stamp | None] = {}
+        self._verdicts: dict[str, str] = {}  # by the job's log
         self._ordered: set[str] = set()
 
     def stamp(self, study: str, analysis: str) -> Stamp:
@@ -62,16 +63,15 @@ class Results:
         current = self._range_in(path, study, analysis) == self.layout(study, analysis)[number]
         return [] if current else self._newer_than([path])
 
-    def of_recorded(
-        self, outputs: list[str], log: str, params: Mapping[str, Any], scripts: Path
-    ) -> list[str]:
+    def of_recorded(self, outputs: list[str], log: str, params: Mapping[str, Any]) -> list[str]:
         """and of any other."""
         if not any(map(os.path.exists, outputs)):
             return []
-        verdict = records.verdict(outputs, log, params, scripts, self._stamp_due)
-        if verdict == "damaged":
-            listener.current.warn(f"{' or '.join(outputs)} is damaged or was edited, and is made again.")
-        return [] if verdict == "current" else self._newer_than(outputs)
+        if log not in self._verdicts:
+            self._verdicts[log] = records.verdict(outputs, log, params, self._stamp_due)
+            if self._verdicts[log] == "damaged":
+                listener.current.warn(f"{' or '.join(outputs)} is damaged or was edited, and is made again.")
+        return [] if self._verdicts[log] == "current" else self._newer_than(outputs)
 
     def layout(self, study: str, analysis: str) -> dict[str, Range]:
         """The chunks in the grid's order: those that are done, of any size, and the plan's between."""

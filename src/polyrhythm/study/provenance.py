@@ -29,7 +29,8 @@ def digest(value: object) -> str:
 
 def stamp_of(task: Task) -> Stamp:
     """The attributes that the task's results get."""
-    study, names = task.study, [task.analysis]
+    # Validation gives a default the type that it has when it is written, as 1000.0 for 1000.
+    study, names = task.study.model_validate(task.study.model_dump()), [task.analysis]
     modules = ["polyrhythm.study.compute", "polyrhythm.study.finish"]
     axes = [(name, values.tolist()) for name, values in task.grid.axes.items()]
     inputs = [circuit_hash(task.circuit), axes, study.integration.model_dump()]
@@ -37,6 +38,8 @@ def stamp_of(task: Task) -> Stamp:
         names += ["basins"] * ("basins" in study.analyses)
         modules += ["polyrhythm.study.continued", "polyrhythm.analyses.first_orbits"]
         inputs += [getattr(study, each.name).starts for each in every_analysis() if each.needs_auto]
+    if split := analysis_named(task.analysis).chunks:  # its own, since its results depend on it
+        inputs.append(split(task))
     for analysis in map(analysis_named, names):
         inputs += [analysis.name, getattr(study, analysis.name).model_dump()]
         modules += [analysis.module(step) for step in COMPUTING if analysis.has(step)]

@@ -1,4 +1,4 @@
-"""Pictures and texts cannot carry a stamp, so a record beside the job's log says what they were made from."""
+"""Pictures and texts cannot carry a stamp, so a record says what they were made from."""
 
 import hashlib
 import json
@@ -16,9 +16,9 @@ from polyrhythm.study.stored import attributes_in
 DATASET = re.compile(r"results/(?P<study>(?:\w+/)?studies/[^/]+)/(?P<analysis>\w+)\.nc")
 
 
-def _recipe(params: Mapping[str, Any], scripts: str | Path, stamps: Mapping[str, Stamp | None]) -> str:
+def _recipe(params: Mapping[str, Any], stamps: Mapping[str, Stamp | None]) -> str:
     values = {name: value["stamp"] if name == "task" else value for name, value in params.items()}
-    return digest([values, stamps, [path.read_bytes() for path in sorted(Path(scripts).glob("*.py"))]])
+    return digest([values, stamps])
 
 
 def _contents(outputs: Iterable[str]) -> list[str]:
@@ -30,7 +30,8 @@ def _contents(outputs: Iterable[str]) -> list[str]:
 
 
 def _record(log: str) -> Path:
-    return Path(log).with_suffix(".json")
+    """Named after the job's log, but not among the logs, which people delete."""
+    return Path(log).parent.with_name("records") / f"{Path(log).stem}.json"
 
 
 @contextmanager
@@ -39,7 +40,7 @@ def recorded(job: Any) -> Iterator[None]:
     with reading(job.input):
         yield
     stamps = {path: stamp_in(attributes_in(path)) for path in sorted(job.input) if DATASET.fullmatch(path)}
-    recipe = _recipe(dict(job.params.items()), job.scriptdir, stamps)
+    recipe = _recipe(dict(job.params.items()), stamps)
     record = {"datasets": list(stamps), "recipe": recipe, "outputs": _contents(job.output)}
     save_text(json.dumps(record), _record(job.log[0]))
 
@@ -48,7 +49,6 @@ def verdict(
     outputs: list[str],
     log: str,
     params: Mapping[str, Any],
-    scripts: Path,
     stamp_due: Callable[[str, str], Stamp | None],
 ) -> str:
     """`current`, `outdated` or `damaged`. `stamp_due` gives that of a study's dataset after this run."""
@@ -56,7 +56,7 @@ def verdict(
         record = json.loads(_record(log).read_bytes())
         found = filter(None, map(DATASET.fullmatch, record["datasets"]))
         stamps = {each.string: stamp_due(each["study"], each["analysis"]) for each in found}
-        if record["recipe"] != _recipe(params, scripts, stamps):
+        if record["recipe"] != _recipe(params, stamps):
             return "outdated"
         return "current" if record["outputs"] == _contents(outputs) else "damaged"
     except (OSError, json.JSONDecodeError, UnicodeError, KeyError, TypeError):

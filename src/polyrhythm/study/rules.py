@@ -6,6 +6,7 @@ import sys
 from collections import UserDict
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NoReturn, Protocol
@@ -15,6 +16,7 @@ from polyrhythm.analyses.task import Task
 from polyrhythm.auto.install import MISSING, find_auto
 from polyrhythm.errors import InputError, MachineError
 from polyrhythm.study import cost, listener
+from polyrhythm.study.config import Study
 from polyrhythm.study.fingerprint import MODULES, fingerprint
 from polyrhythm.study.listener import Estimate
 from polyrhythm.study.outdated import Results, chunk_file
@@ -140,10 +142,14 @@ class Rules:
         return self.spec_for(wildcards.study, wildcards.analysis)
 
     def first_orbits_spec(self, wildcards: Wildcards) -> Spec:
-        """Any of the study's analyses with AUTO will do, since they share their first orbits."""
+        """The analyses with AUTO share their first orbits. Of their settings only `starts` counts."""
         names = [analysis.name for analysis in every_analysis() if analysis.needs_auto]
         listed = [name for name in names if name in self.plan.tasks.get(wildcards.study, {})]
-        return self.spec_for(wildcards.study, (listed or names)[0])
+        task = self.task(wildcards.study, (listed or names)[0])
+        starts = {name: {"starts": getattr(task.study, name).starts} for name in names}
+        study = Study.model_validate(task.study.model_dump() | starts)
+        task = replace(task, analysis=names[0], study=study)
+        return Spec(spec_of(task, self.plan.texts[task.study.circuit]))
 
     def points(self, wildcards: Wildcards) -> tuple[int, int]:
         """Those of a chunk, or else all."""
@@ -154,7 +160,7 @@ class Rules:
     def chunk_files(self, wildcards: Wildcards) -> list[str]:
         return [chunk_file(wildcards.study, wildcards.analysis, number) for number in self._layout(wildcards)]
 
-    def outdated(self, rule: Any, wildcards: Any, scripts: Path) -> list[str]:
+    def outdated(self, rule: Any, wildcards: Any) -> list[str]:
         """The input of that name, for one of Snakemake's `rules`. See `outdated.py`."""
         outputs = [str(pattern).format_map(dict(wildcards.items())) for pattern in rule.output]
         with stopping():
@@ -168,7 +174,7 @@ class Rules:
                 key: value(wildcards) if callable(value) else value for key, value in rule.params.items()
             }
             log = str(rule.log[0]).format_map(dict(wildcards.items()))
-            return self.results.of_recorded(outputs, log, params, scripts)
+            return self.results.of_recorded(outputs, log, params)
 
     def device(self, wildcards: Wildcards) -> str:
         return self.plan.device(self._task(wildcards).analysis)
@@ -244,7 +250,14 @@ class Rules:
                     if (path := f"results/{study}/{file}") not in targets:
                         self.notify(f"{study} is too large for an {Path(file).stem}; ask for {path} by name.")
         self.note_left_out(left_out)
+        self._note_left_over(targets)
         return targets
+
+    def _note_left_over(self, targets: list[str]) -> None:
+        names = ["atlas.html", *(f"{analysis.name}.nc" for analysis in every_analysis())]
+        paths = [f"results/studies/{study}/{name}" for study in self.plan.config.studies for name in names]
+        if old := [path for path in paths if path not in targets and os.path.exists(path)]:
+            self.notify(f"From an earlier run, and not kept up to date by this one: {', '.join(old)}.")
 
     def note_left_out(self, names: list[str]) -> None:
         if names:

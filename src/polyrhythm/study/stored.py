@@ -1,6 +1,7 @@
 """What a dataset or a chunk on the disk says of itself."""
 
 import json
+import re
 import tempfile
 from pathlib import Path
 from typing import Any
@@ -86,6 +87,8 @@ def _has_circuit(equations: str, cells: dict[str, Any], task: Task) -> bool:
     with tempfile.TemporaryDirectory() as folder:
         file = Path(folder) / f"circuit{circuit_path(task.study.circuit).suffix}"
         file.write_text(equations, encoding="utf-8")
-        study = Study.model_validate(task.study.model_dump() | cells | {"circuit": str(file)})
+        chosen = re.search(r"\n# with the set (.*)\Z", equations)
+        keys = cells | {"circuit": str(file), "parameter_set": chosen and chosen[1]}
+        study = Study.model_validate(task.study.model_dump() | keys)
         then = task_of(task.analysis, study).circuit
     return circuit_hash(then) == circuit_hash(task.circuit)

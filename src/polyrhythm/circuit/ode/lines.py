@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from polyrhythm.errors import InputError
-from polyrhythm.textfiles import read_text
+from polyrhythm.textfiles import is_kept, read_text
 
 MAX_LINE = 10_000  # characters, with continuations joined
 MAX_FILES = 50  # times that a model may read a table, an included file or an option file
@@ -68,12 +68,12 @@ class Reading:
         so they reach no file outside their own folder."""
         path = self.folder / name.strip("\"'<>")
         try:
-            if not path.exists():
+            if not (is_kept(path) or path.exists()):
                 return None
             inside = path.resolve().is_relative_to(self.folder.resolve())
         except (OSError, ValueError):
             return None
-        if not inside or not path.is_file():
+        if not inside or not (is_kept(path) or path.is_file()):
             raise LineError(line, f'"{name}" must be a plain file in the folder of the model, or below it.')
         if len(self.files) >= MAX_FILES:
             raise LineError(line, f"the model reads more than the limit of {MAX_FILES} files.")

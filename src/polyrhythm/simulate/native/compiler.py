@@ -17,7 +17,7 @@ from polyrhythm.circuit.model import System
 from polyrhythm.errors import MachineError
 from polyrhythm.simulate.binaries import built, kept, loaded, meaning
 from polyrhythm.simulate.native.source import SOURCES
-from polyrhythm.simulate.proof import disagreement
+from polyrhythm.simulate.proof import DOUBLE, SINGLE, disagreement
 
 log = logging.getLogger(__name__)
 
@@ -27,7 +27,7 @@ FLAGS = ("-std=gnu11", "-O2", "-ftree-vectorize", "-fPIC", *ARITHMETIC, "-w", "-
 # GCC then mixes the cells' operations, and RK4 gains a tenth.
 INTERLEAVE = ("-fschedule-insns", "-fsched-pressure")
 TUNINGS = (("-march=native", *INTERLEAVE), ("-march=native",), ())  # the first that works is used
-FALL_BACK = "%s. So the CPU's kernels run in JAX, which is several times slower."
+FALL_BACK = "%s. JAX takes its place, and is several times slower."
 
 _verdicts: dict[ctypes.CDLL, bool] = {}
 
@@ -122,7 +122,7 @@ def proves_itself(
     """Whether a kernel may be used. It is held against its formulas once, near the first states it gets."""
     if library not in _verdicts and len(states):
         own = partial(formulas_at, library, len(formulas))
-        if wrong := disagreement(own, formulas, system, states, points, single):
+        if wrong := disagreement(own, formulas, system, states, points, SINGLE if single else DOUBLE):
             log.warning(FALL_BACK, f'The C compiler "{_named()}" has built a wrong kernel: {wrong}')
         _verdicts[library] = not wrong
     return _verdicts.get(library, True)
