@@ -90,7 +90,7 @@ def period(folder, compiler):
     return done.stderr
 
 
-@pytest.mark.parametrize("flag", ["-ffast-math", "-Ofast"])
+@pytest.mark.parametrize("flag", ["-ffast-math", "-funsafe-math-optimizations"])
 def test_a_compiler_whose_default_is_fast_math_gives_the_right_period_in_c(tmp_path, flag):
     assert not period(tmp_path, wrapper(tmp_path, f'exec cc {flag} "$@"')) and kept(tmp_path)
 

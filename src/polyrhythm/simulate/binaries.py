@@ -69,7 +69,7 @@ def loaded(binary: bytes) -> ctypes.CDLL:
     with tempfile.NamedTemporaryFile(prefix="polyrhythm-", suffix=".so", dir=_place_for_programs()) as file:
         file.write(binary)
         file.flush()
-        # Linked under -Ofast, a library has the whole process round small numbers to zero.
+        # Linked under fast math, a library has the whole process round small numbers to zero.
         c.fegetenv(modes)
         try:
             return ctypes.CDLL(file.name)
