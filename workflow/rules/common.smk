@@ -58,6 +58,14 @@ def outdated(name):
     return lambda w: RULES.outdated(getattr(rules, name), w)
 
 
+def linked_files(w):
+    """A summary that stands need not follow the files that it only links to. No job follows a summary."""
+    files = [file for own in RULES.study_files(w.study).values() for file in own[1:]]
+    there = all(Path(pattern.format(**w)).exists() for pattern in map(str, rules.summary.output))
+    stands = workflow.is_main_process and there and not RULES.outdated(rules.summary, w)
+    return [ancient(file) for file in files] if stands else files
+
+
 wildcard_constraints:
     study="(quick/|paper/|published/)?studies/[^/]+",
     analysis="|".join(NAMES),

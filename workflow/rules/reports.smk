@@ -94,14 +94,6 @@ rule portraits:
         "../scripts/portraits.py"
 
 
-def linked_files(w):
-    """A summary that stands need not follow the files that it only links to. No job follows a summary."""
-    files = [file for own in RULES.study_files(w.study).values() for file in own[1:]]
-    there = all(Path(pattern.format(**w)).exists() for pattern in map(str, rules.summary.output))
-    stands = workflow.is_main_process and there and not RULES.outdated(rules.summary, w)
-    return [ancient(file) for file in files] if stands else files
-
-
 rule summary:
     """What a study found, in words and as a table."""
     input:
