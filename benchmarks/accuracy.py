@@ -6,10 +6,10 @@ import numpy as np
 import xarray as xr
 
 from benchmarks.common import CIRCUIT, CORES, STARTS, plane, sample, whole_sweep, workflow
+from polyrhythm.analyses.return_map.fixed_points import follow
 from polyrhythm.grid import Grid
 from polyrhythm.lags import group, torus_distance
-from polyrhythm.rhythm.fixed_points import follow
-from polyrhythm.rhythm.launch import Launcher
+from polyrhythm.survey.launch import Launcher
 
 CYCLES = (60, 400, 3000)  # a start that has come to none of the sweep's attractors is run again, for longer
 SAME = 5e-3  # in lag

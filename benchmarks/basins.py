@@ -10,9 +10,9 @@ import numpy as np
 
 from benchmarks import accuracy
 from benchmarks.common import CORES, HERE, STARTS, Run, plane, sample, scalar_c, whole_sweep, workflow
+from polyrhythm.analyses.return_map.fixed_points import follow
 from polyrhythm.grid import Grid
 from polyrhythm.lags import torus_distance
-from polyrhythm.rhythm.fixed_points import follow
 
 CYCLES = 100
 SAMPLED = 256  # starts per core that scalar C runs

@@ -7,7 +7,7 @@ from scipy.integrate import solve_ivp
 
 from benchmarks.common import CIRCUIT
 from polyrhythm.grid import Grid
-from polyrhythm.rhythm.cycles import limit_cycles
+from polyrhythm.survey.cycles import limit_cycles
 
 PHASES = np.arange(256) / 256
 

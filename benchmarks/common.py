@@ -18,9 +18,9 @@ import xarray as xr
 
 from polyrhythm import load_circuit
 from polyrhythm.grid import Grid
-from polyrhythm.rhythm.launch import Launcher
-from polyrhythm.rhythm.starts import lag_grid
 from polyrhythm.settings import Integration
+from polyrhythm.survey.launch import Launcher
+from polyrhythm.survey.starts import lag_grid
 
 HERE = Path(__file__).parent
 CORES = len(os.sched_getaffinity(0))

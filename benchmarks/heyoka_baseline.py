@@ -17,9 +17,9 @@ import sympy as sp
 from benchmarks.common import cpu_seconds, fastest
 from polyrhythm.circuit.functions import Exp, Logistic, Where
 from polyrhythm.circuit.model import System
-from polyrhythm.rhythm.launch import Launcher
-from polyrhythm.simulate import engine
-from polyrhythm.simulate.lanes import Lanes
+from polyrhythm.flow.ensemble import Ensemble
+from polyrhythm.flow.flow import Flow
+from polyrhythm.survey.launch import Launcher
 
 MATCHED = 2.0  # times our error, that heyoka's may be
 TOLERANCES = {np.float32: (1e-2, 1e-3, 1e-4, 1e-5, 1e-6), np.float64: (1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-9)}
@@ -63,13 +63,13 @@ def _converted(node: sp.Expr, known: dict[sp.Expr, Any], real: type) -> Any:
 class Taylor:
     """Parameters that all lanes share are compiled in, which saves heyoka some work."""
 
-    def __init__(self, system: System, lanes: Lanes, setting: Setting) -> None:
+    def __init__(self, system: System, ensemble: Ensemble, setting: Setting) -> None:
         import heyoka
 
         self.setting, real = setting, setting.real
         self.batch = setting.vectors * heyoka.recommended_simd_size(fp_type=real)
-        self.swept = np.flatnonzero(np.ptp(lanes.point, axis=0))
-        shared = {system.p[k]: value for k, value in enumerate(lanes.point[0]) if k not in self.swept}
+        self.swept = np.flatnonzero(np.ptp(ensemble.point, axis=0))
+        shared = {system.p[k]: value for k, value in enumerate(ensemble.point[0]) if k not in self.swept}
         known = {symbol: heyoka.expression(symbol.name) for symbol in system.y}
         known |= {system.p[k]: heyoka.par[slot] for slot, k in enumerate(self.swept)}
         equations = [
@@ -85,28 +85,28 @@ class Taylor:
             compact_mode=len(system.y) >= COMPACT,
         )
 
-    def run(self, lanes: Lanes, until: np.ndarray) -> np.ndarray:
+    def run(self, ensemble: Ensemble, until: np.ndarray) -> np.ndarray:
         """The states at `until`. The batch must divide the number of lanes."""
-        solver, real, ends = self.solver, self.setting.real, np.empty(lanes.state.shape)
-        for first in range(0, len(lanes), self.batch):
+        solver, real, ends = self.solver, self.setting.real, np.empty(ensemble.state.shape)
+        for first in range(0, len(ensemble), self.batch):
             rows = slice(first, first + self.batch)
             solver.set_time(real(0))
-            solver.state[:], solver.pars[:] = lanes.state[rows].T, lanes.point[rows, self.swept].T
+            solver.state[:], solver.pars[:] = ensemble.state[rows].T, ensemble.point[rows, self.swept].T
             solver.propagate_until(until[rows].astype(real), max_delta_t=real(self.setting.longest))
             ends[rows] = solver.state.T
         return ends
 
 
-def _ours(system: System, lanes: Lanes, until: np.ndarray) -> Lanes:
-    moved = lanes[np.arange(len(lanes))]
-    engine.run(system, moved, until)
+def _ours(system: System, ensemble: Ensemble, until: np.ndarray) -> Ensemble:
+    moved = ensemble[np.arange(len(ensemble))]
+    Flow(system).run(moved, until)
     return moved
 
 
-def _matching(launcher: Launcher, owner: np.ndarray, lanes: Lanes, cycles: float) -> Iterator[Setting]:
+def _matching(launcher: Launcher, owner: np.ndarray, ensemble: Ensemble, cycles: float) -> Iterator[Setting]:
     """For each precision and limit of the step, the loosest tolerance that is about as accurate as we are."""
-    system, rows = launcher.system, np.linspace(0, len(lanes) - 1, CHECKED).astype(int)
-    some = lanes[rows]
+    system, rows = launcher.system, np.linspace(0, len(ensemble) - 1, CHECKED).astype(int)
+    some = ensemble[rows]
     ours = _ours(system, some, cycles * launcher.at.period[owner[rows]])
     exact = _ours(system, launcher.precise(owner[rows], some.state, 1e-11), ours.time).state
 
@@ -120,7 +120,7 @@ def _matching(launcher: Launcher, owner: np.ndarray, lanes: Lanes, cycles: float
     for real, tolerances in TOLERANCES.items():
         needed = -math.inf  # a tighter tolerance is only of use if it allows a longer step
         for tolerance in tolerances:
-            taylor = Taylor(system, lanes, Setting(real, tolerance, math.inf))
+            taylor = Taylor(system, ensemble, Setting(real, tolerance, math.inf))
             for limit in (limit for limit in limits if limit > needed):
                 taylor.setting = taylor.setting._replace(longest=limit * mean_step)
                 if error(taylor.run(some, ours.time)) <= MATCHED * error(ours.state):
@@ -132,21 +132,23 @@ def _matching(launcher: Launcher, owner: np.ndarray, lanes: Lanes, cycles: float
 
 
 def beside_heyoka(
-    launcher: Launcher, owner: np.ndarray, lanes: Lanes, cycles: float, checked_cycles: float
+    launcher: Launcher, owner: np.ndarray, ensemble: Ensemble, cycles: float, checked_cycles: float
 ) -> float | None:
     """Print how both do on these lanes. Returns heyoka's core seconds per cycle of one lane."""
     if not find_spec("heyoka"):
         print("    heyoka is not installed: pip install '.[benchmarks]'")
         return None
     system, period = launcher.system, launcher.at.period[owner]
-    until = _ours(system, lanes, cycles * period).time
-    settings = product(_matching(launcher, owner, lanes, checked_cycles), VECTORS)
-    tried = [Taylor(system, lanes, setting._replace(vectors=vectors)) for setting, vectors in settings]
+    until = _ours(system, ensemble, cycles * period).time
+    settings = product(_matching(launcher, owner, ensemble, checked_cycles), VECTORS)
+    tried = [Taylor(system, ensemble, setting._replace(vectors=vectors)) for setting, vectors in settings]
     if not tried:
         print("    heyoka does not reach that accuracy")
         return None
-    best = min(tried, key=lambda taylor: min(cpu_seconds(taylor.run, lanes, until / 4) for _ in range(2)))
-    ours, theirs = fastest(lambda: _ours(system, lanes, cycles * period), lambda: best.run(lanes, until))
+    best = min(tried, key=lambda taylor: min(cpu_seconds(taylor.run, ensemble, until / 4) for _ in range(2)))
+    ours, theirs = fastest(
+        lambda: _ours(system, ensemble, cycles * period), lambda: best.run(ensemble, until)
+    )
     real, tolerance, longest, _ = best.setting
     limit = f", steps up to {longest:.2g}" if longest < math.inf else ""
     print(

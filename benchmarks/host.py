@@ -12,7 +12,7 @@ from unittest.mock import patch
 from benchmarks.common import CIRCUIT, cpu_seconds, plane
 from polyrhythm.analyses.basins.compute import basins
 from polyrhythm.analyses.diffusion.compute import diffusion
-from polyrhythm.simulate.backend import Kernel, use_device
+from polyrhythm.flow.device import Kernel, use_device
 
 
 @contextmanager

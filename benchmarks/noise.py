@@ -4,8 +4,8 @@ import numpy as np
 
 from benchmarks.common import CIRCUIT, plane, scalar_c, workflow
 from polyrhythm import run
-from polyrhythm.rhythm.launch import Launcher, uneven_lags
 from polyrhythm.settings import Integration
+from polyrhythm.survey.launch import Launcher, uneven_lags
 
 PERIODS = 20_000
 

@@ -7,7 +7,7 @@ set -u
 
 [ $# -eq 1 ] && [ -d "$1" ] || { echo "usage: $0 VENV_DIR (an existing folder)" >&2; exit 2; }
 venv=$(cd "$1" && pwd)
-finder="$(cd "$(dirname "$0")" && pwd)/../src/polyrhythm/auto/install.py"
+finder="$(cd "$(dirname "$0")" && pwd)/../src/polyrhythm/continuation/auto/install.py"
 python="$venv/bin/python"
 [ -x "$python" ] || python=python3
 packages="auto-07p gfortran"

@@ -14,8 +14,8 @@ import numpy as np
 import pytest
 from hypothesis import settings
 
-from polyrhythm.auto.install import find_auto
 from polyrhythm.circuit.load import load_circuit
+from polyrhythm.continuation.auto.install import find_auto
 from polyrhythm.study.compute import prepare
 from polyrhythm.study.jobs import OBJECTS_PER_COLLECTION
 

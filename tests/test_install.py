@@ -12,7 +12,7 @@ import xarray as xr
 from conftest import KERNELS, ROOT, rhythms_in
 
 from polyrhythm import __version__
-from polyrhythm.auto.install import find_auto
+from polyrhythm.continuation.auto.install import find_auto
 
 PIP = ["-m", "pip", "--quiet"]
 OFFLINE = ["--no-deps", "--no-build-isolation", "--no-index"]

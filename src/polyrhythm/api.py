@@ -11,15 +11,15 @@ import xarray as xr
 from polyrhythm.analyses.first_orbits import find_first_orbits
 from polyrhythm.analyses.table import analysis_named
 from polyrhythm.analyses.task import Task
-from polyrhythm.auto.first_orbit import load_first_orbits, save_first_orbits
-from polyrhythm.auto.install import MISSING, find_auto
 from polyrhythm.circuit.load import load_circuit, with_thresholds
 from polyrhythm.circuit.model import Circuit
+from polyrhythm.continuation.auto.first_orbit import load_first_orbits, save_first_orbits
+from polyrhythm.continuation.auto.install import MISSING, find_auto
 from polyrhythm.datasets import save
 from polyrhythm.errors import InputError
+from polyrhythm.flow.device import on_device
 from polyrhythm.schema import validated
 from polyrhythm.settings import Onsets
-from polyrhythm.simulate.backend import on_device
 from polyrhythm.study import cost
 from polyrhythm.study.compute import compute
 from polyrhythm.study.config import Study

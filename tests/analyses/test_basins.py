@@ -5,16 +5,16 @@ from conftest import REFERENCE, points_of, rhythms_in, written
 from polyrhythm import load_circuit, run
 from polyrhythm.analyses.basins.compute import basins
 from polyrhythm.analyses.basins.settings import BasinSettings
+from polyrhythm.attractors.finder import Finder
+from polyrhythm.attractors.search import Search
 from polyrhythm.datasets import POINT
+from polyrhythm.events.names import WAVES, attractor_name, firing_pattern
+from polyrhythm.events.trains import Trains
+from polyrhythm.flow.c import kernels
+from polyrhythm.flow.flow import Flow
 from polyrhythm.lags import circular_difference, torus_distance
-from polyrhythm.rhythm.finder import Finder
-from polyrhythm.rhythm.launch import Launcher
-from polyrhythm.rhythm.names import WAVES, attractor_name, firing_pattern
-from polyrhythm.rhythm.search import Search
-from polyrhythm.rhythm.trains import Trains
 from polyrhythm.settings import Integration
-from polyrhythm.simulate import engine
-from polyrhythm.simulate.native import kernels
+from polyrhythm.survey.launch import Launcher
 
 
 @pytest.fixture(scope="module")
@@ -140,11 +140,11 @@ def test_traps_in_c_hold_the_lanes_that_numpy_captures(name, values, cycles):
     starts = launcher.states(owner, random.random((200, circuit.size)))
     _, ends = Finder(launcher, [search], cycles=3000, seed=1).find(owner[:12], starts[:12])
     starts[100:] = ends[random.integers(12, size=100)]
-    lanes = launcher.lanes(owner, starts)
-    spikes = engine.run(
-        launcher.system, lanes, cycles * launcher.at.period[owner] * random.uniform(0.2, 1, 200)
+    ensemble = launcher.ensemble(owner, starts)
+    spikes = Flow(launcher.system).run(
+        ensemble, cycles * launcher.at.period[owner] * random.uniform(0.2, 1, 200)
     )
-    trains = Trains.of(spikes, spikes[..., :0], lanes.time, lanes.state, lanes.time)
+    trains = Trains.of(spikes, spikes[..., :0], ensemble.time, ensemble.state, ensemble.time)
     expected = np.full(200, -1)
     for index, attractor in reversed(list(enumerate(search.attractors))):
         expected[attractor.captures(trains)] = index

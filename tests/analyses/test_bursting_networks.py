@@ -7,13 +7,13 @@ from conftest import ROOT, written
 from polyrhythm import load_circuit, picture, run, statuses
 from polyrhythm.analyses.diffusion.estimate import drift_unlike
 from polyrhythm.analyses.diffusion.walk import Walks
-from polyrhythm.rhythm.fixed_points import follow, polish
-from polyrhythm.rhythm.launch import Launcher
-from polyrhythm.rhythm.noise import noise_for, shorten_steps
-from polyrhythm.rhythm.onsets import measure_bursts
+from polyrhythm.analyses.return_map.fixed_points import follow, polish
+from polyrhythm.flow.ensemble import Ensemble, Method
+from polyrhythm.flow.flow import Flow
 from polyrhythm.settings import Integration
-from polyrhythm.simulate import engine
-from polyrhythm.simulate.lanes import Lanes, Method
+from polyrhythm.survey.launch import Launcher
+from polyrhythm.survey.noise import noise_for, shorten_steps
+from polyrhythm.survey.onsets import measure_bursts
 
 CASES = ROOT / "tests" / "cases"
 
@@ -26,21 +26,21 @@ def test_adaptive_steps_give_an_ornstein_uhlenbeck_process_its_variance(
     tmp_path, monkeypatch, method, native
 ):
     if not native:
-        monkeypatch.setattr(engine, "is_native", lambda: False)
+        monkeypatch.setattr("polyrhythm.flow.flow.is_native", lambda: False)
     circuit = load_circuit(written(tmp_path, "par k=2\nx'=-k*x\ndone\n", "decay.ode"), ["x"], [5.0])
     count, sigma, point = 4000, 0.1, np.array([[2.0]])
-    lanes = Lanes.at(
+    ensemble = Ensemble.at(
         circuit.network,
         np.zeros((count, 1)),
         point.repeat(count, 0),
         np.full(count, 1e-3),
         -np.ones((count, 1)),
     )
-    lanes.method[:], lanes.tolerance[:], lanes.scale[:] = method, 1e-6, 1
+    ensemble.method[:], ensemble.tolerance[:], ensemble.scale[:] = method, 1e-6, 1
     noise = noise_for(circuit, point, count, sigma, seed=1)
-    shorten_steps(lanes, noise, np.full(count, 2.0))
-    engine.run(circuit.network, lanes, np.full(count, 2.0), noise)
-    assert lanes.state.var() == pytest.approx(sigma**2 / 4, rel=0.08)  # 3.5 standard errors
+    shorten_steps(ensemble, noise, np.full(count, 2.0))
+    Flow(circuit.network).run(ensemble, np.full(count, 2.0), noise)
+    assert ensemble.state.var() == pytest.approx(sigma**2 / 4, rel=0.08)  # 3.5 standard errors
 
 
 @pytest.mark.parametrize(

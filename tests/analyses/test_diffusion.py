@@ -7,10 +7,10 @@ from polyrhythm.analyses.diffusion.estimate import diffusion_constant
 from polyrhythm.analyses.diffusion.settings import DiffusionSettings
 from polyrhythm.analyses.diffusion.walk import Walks
 from polyrhythm.datasets import POINT
+from polyrhythm.flow.c.kernels import compiler
+from polyrhythm.flow.steps import next_word
 from polyrhythm.settings import Integration
-from polyrhythm.simulate.lanes import packed
-from polyrhythm.simulate.native.kernels import compiler
-from polyrhythm.simulate.steps import next_word
+from polyrhythm.tables import packed
 
 UNCOUPLED, SWITCHING, LOCKED = REFERENCE["diffusion"]
 COPIES = 24
@@ -135,10 +135,10 @@ def test_c_and_numpy_gather_the_same_statistics(cells):
     onsets = np.cumsum(intervals, axis=2)
     onsets[4, 1] = onsets[4, 0]  # cells that fire at the very same time
     ours, theirs = (Walks(count, cells, 100, 1500, 20) for _ in range(2))
-    edges, lanes = np.cumsum([0, *random.integers(1, 150, 40)]), np.arange(count)
+    edges, ensemble = np.cumsum([0, *random.integers(1, 150, 40)]), np.arange(count)
     for begin, end in zip(edges[:-1], edges[1:], strict=True):
         new = packed(onsets, (onsets >= begin) & (onsets < end))
-        ours.feed_in_c(lanes, new), theirs.feed_in_numpy(lanes, new)
+        ours.feed_in_c(ensemble, new), theirs.feed_in_numpy(ensemble, new)
         for name, values in vars(ours).items():
             np.testing.assert_allclose(values, getattr(theirs, name), rtol=1e-8, atol=1e-12, err_msg=name)
     assert ours.locking[:2].any(axis=1).all() and ours.leaps.min() < ours.leaps.max()

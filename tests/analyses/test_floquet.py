@@ -13,9 +13,9 @@ from polyrhythm.analyses.floquet import analysis
 from polyrhythm.analyses.floquet.compute import floquet
 from polyrhythm.analyses.floquet.continued import for_chunk
 from polyrhythm.analyses.floquet.settings import FloquetSettings
-from polyrhythm.auto import first_orbit
-from polyrhythm.auto.first_orbit import FirstOrbit, load_first_orbits, save_first_orbits
 from polyrhythm.circuit.load import load_circuit
+from polyrhythm.continuation.auto import first_orbit
+from polyrhythm.continuation.auto.first_orbit import FirstOrbit, load_first_orbits, save_first_orbits
 from polyrhythm.grid import Grid, blocks, slabs
 
 pytestmark = needs_auto

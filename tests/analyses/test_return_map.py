@@ -5,11 +5,11 @@ from conftest import REFERENCE, needs_auto, points_of
 from polyrhythm import run
 from polyrhythm.analyses.basins.first_orbits import simulated_first_orbits
 from polyrhythm.analyses.bifurcations.heteroclinic import heteroclinic
+from polyrhythm.analyses.return_map.fixed_points import fixed_points, follow, polish
 from polyrhythm.analyses.return_map.unstable import completed
 from polyrhythm.lags import torus_distance
-from polyrhythm.rhythm.fixed_points import fixed_points, follow, polish
-from polyrhythm.rhythm.launch import Launcher
 from polyrhythm.settings import Integration
+from polyrhythm.survey.launch import Launcher
 
 POINTS = {
     "pitchfork": {"I": 0.43, "g": 0.01, "eps": 0.17},

@@ -5,7 +5,7 @@ import pytest
 from conftest import written
 
 from polyrhythm import InputError, load_circuit, run
-from polyrhythm.rhythm.noise import noise_for
+from polyrhythm.survey.noise import noise_for
 
 # Two phase oscillators that push each other apart. The wide one carries a variable that decays.
 UNLIKE = """

@@ -10,8 +10,8 @@ from polyrhythm import run, statuses
 from polyrhythm.circuit.load import load_circuit
 from polyrhythm.commands.first_look.preview import preview
 from polyrhythm.errors import InputError
-from polyrhythm.rhythm.launch import Launcher
 from polyrhythm.settings import Integration
+from polyrhythm.survey.launch import Launcher
 
 CELL = "{equations: {V: -V + input}, onset: {variable: V}}"
 

@@ -10,13 +10,13 @@ from test_ode_file import circuit_of, first_rates
 from xppaut_runs import XPPAUT, values, xppaut
 
 from polyrhythm import run
-from polyrhythm.auto.program import Program
 from polyrhythm.circuit.evaluate import rates, velocity
 from polyrhythm.circuit.load import load_circuit
 from polyrhythm.circuit.time.autonomous import autonomous
+from polyrhythm.continuation.auto.program import Program
+from polyrhythm.flow.c import kernels
+from polyrhythm.flow.device import Kernel, jnp
 from polyrhythm.grid import Grid
-from polyrhythm.simulate.backend import Kernel, jnp
-from polyrhythm.simulate.native import kernels
 
 PLACES = places(8)
 DRAWN = formulas(150, PLACES)

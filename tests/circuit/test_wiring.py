@@ -16,7 +16,7 @@ from polyrhythm.circuit.load import load_circuit
 from polyrhythm.circuit.model import TIME, Onset
 from polyrhythm.circuit.symmetry import generators, images, is_symmetric
 from polyrhythm.errors import InputError
-from polyrhythm.rhythm.labels import labels
+from polyrhythm.events.labels import labels
 
 UNLIKE = yaml.safe_load("""
 parameters: {I: 0.4, g: 0.3}

@@ -15,7 +15,7 @@ import xarray as xr
 import yaml
 from conftest import snakemake, snakemake_command
 
-from polyrhythm.auto.install import find_auto
+from polyrhythm.continuation.auto.install import find_auto
 
 PAIR = """
 size: 2

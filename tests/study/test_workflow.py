@@ -95,7 +95,7 @@ def test_the_style_sheet_reruns_no_sweep_and_a_setting_only_its_own(built):
 
 
 def test_changing_the_engine_reruns_the_sweeps(built):
-    assert set(SWEEPS) <= planned(built, "simulate/engine.py")
+    assert set(SWEEPS) <= planned(built, "flow/flow.py")
 
 
 def test_a_killed_run_resumes_to_the_same_datasets_whatever_the_chunks(built, tmp_path):

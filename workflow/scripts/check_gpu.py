@@ -1,7 +1,7 @@
 import sys
 
 from polyrhythm.errors import InputError
-from polyrhythm.simulate.backend import use_device
+from polyrhythm.flow.device import use_device
 
 try:
     use_device("gpu")

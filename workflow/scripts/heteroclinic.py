@@ -4,7 +4,7 @@ with job(snakemake.log[0]):
     import xarray as xr
 
     from polyrhythm.analyses.bifurcations.simulated import bifurcations
-    from polyrhythm.auto.first_orbit import load_first_orbits
+    from polyrhythm.continuation.auto.first_orbit import load_first_orbits
     from polyrhythm.datasets import save
     from polyrhythm.study.compute import prepare
     from polyrhythm.study.records import reading

@@ -11,7 +11,7 @@ import xarray as xr
 from polyrhythm.analyses.basins.first_orbits import first_orbits_in, simulated_first_orbits
 from polyrhythm.analyses.table import every_analysis
 from polyrhythm.analyses.task import Task
-from polyrhythm.auto.first_orbit import FirstOrbit
+from polyrhythm.continuation.auto.first_orbit import FirstOrbit
 from polyrhythm.datasets import undecoded
 from polyrhythm.grid import Grid, evenly, tiles
 

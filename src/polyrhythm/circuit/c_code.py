@@ -94,8 +94,8 @@ class Code:
         if kind == "mod":
             self.helpers[_MOD] = None
         names = "ab"[: len(operands)]
-        parameters, lanes = (", ".join(map(form.format, names)) for form in ("real {}", "{}[i]"))
-        self.helpers[_FROM_LIBRARY.format(kind=kind, parameters=parameters, operands=lanes)] = None
+        parameters, ensemble = (", ".join(map(form.format, names)) for form in ("real {}", "{}[i]"))
+        self.helpers[_FROM_LIBRARY.format(kind=kind, parameters=parameters, operands=ensemble)] = None
         return self.line(f"written_{kind}({', '.join(['{}'] * len(operands))})", *operands)
 
     def definitions(self) -> str:

@@ -9,7 +9,6 @@ import numpy as np
 from polyrhythm.analyses.basins.settings import WORK_SECONDS, WORK_STARTS
 from polyrhythm.analyses.table import analysis_named
 from polyrhythm.analyses.task import Task
-from polyrhythm.auto.install import MISSING, find_auto
 from polyrhythm.commands.first_look.arguments import is_study, parser_for
 from polyrhythm.commands.first_look.choice import choose
 from polyrhythm.commands.first_look.findings import Findings
@@ -18,6 +17,7 @@ from polyrhythm.commands.first_look.preview import preview
 from polyrhythm.commands.first_look.study_text import MOST_NAMED, study_name
 from polyrhythm.commands.first_look.words import listed, say
 from polyrhythm.commands.terminal import counted, duration
+from polyrhythm.continuation.auto.install import MISSING, find_auto
 from polyrhythm.errors import InputError
 from polyrhythm.report.style import save_figure
 from polyrhythm.study import cost

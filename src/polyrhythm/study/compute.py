@@ -8,7 +8,7 @@ import xarray as xr
 
 from polyrhythm.analyses.table import analysis_named
 from polyrhythm.analyses.task import Task
-from polyrhythm.simulate.backend import platform, use_device
+from polyrhythm.flow.device import platform, use_device
 from polyrhythm.study.provenance import stamp_of
 
 

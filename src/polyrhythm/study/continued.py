@@ -6,7 +6,7 @@ from pathlib import Path
 
 from polyrhythm.analyses.table import analysis_named
 from polyrhythm.analyses.task import Task
-from polyrhythm.auto.first_orbit import FirstOrbit, load_first_orbits
+from polyrhythm.continuation.auto.first_orbit import FirstOrbit, load_first_orbits
 from polyrhythm.datasets import save
 from polyrhythm.study.gather import attributes
 from polyrhythm.study.provenance import stamp_of

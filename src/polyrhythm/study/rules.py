@@ -13,7 +13,7 @@ from typing import Any, NoReturn, Protocol
 
 from polyrhythm.analyses.table import Step, analysis_named, every_analysis
 from polyrhythm.analyses.task import Task
-from polyrhythm.auto.install import MISSING, find_auto
+from polyrhythm.continuation.auto.install import MISSING, find_auto
 from polyrhythm.errors import InputError, MachineError
 from polyrhythm.study import cost, listener
 from polyrhythm.study.config import Study

@@ -32,7 +32,7 @@ COMMON = (
     "polyrhythm.study.finish",
     "polyrhythm.study.jobs",
     "polyrhythm.study.records",
-    "polyrhythm.rhythm.launch",
+    "polyrhythm.survey.launch",
     "snakemake.iocontainers",
 )
 
@@ -60,7 +60,7 @@ def read_circuit(spec: dict[str, Any]) -> None:
 
 
 def find_compiler() -> None:
-    import_module("polyrhythm.simulate.native.compiler").working_compiler()
+    import_module("polyrhythm.flow.c.compiler").working_compiler()
 
 
 def edited_since(moment: float) -> bool:

@@ -5,19 +5,19 @@ import xarray as xr
 
 from polyrhythm.analyses.basins.dataset import Fates, dataset
 from polyrhythm.analyses.basins.settings import WORK_SECONDS, WORK_STARTS, BasinSettings
+from polyrhythm.attractors.entrainment import drive_as_cell
+from polyrhythm.attractors.finder import Finder
+from polyrhythm.attractors.runs import Unsettled
+from polyrhythm.attractors.search import Search
 from polyrhythm.circuit.model import Circuit
 from polyrhythm.circuit.symmetry import Symmetry, generators, is_symmetric
-from polyrhythm.rhythm import rests
-from polyrhythm.rhythm.entrainment import drive_as_cell
-from polyrhythm.rhythm.finder import Finder
-from polyrhythm.rhythm.launch import Launcher
-from polyrhythm.rhythm.runs import Unsettled
-from polyrhythm.rhythm.search import Search
-from polyrhythm.rhythm.space import difference
-from polyrhythm.rhythm.starts import MIRROR, basin_starts
+from polyrhythm.flow.ensemble import Method
+from polyrhythm.flow.flow import Flow
 from polyrhythm.settings import Integration
-from polyrhythm.simulate import engine
-from polyrhythm.simulate.lanes import Method
+from polyrhythm.solutions import rests
+from polyrhythm.solutions.space import difference
+from polyrhythm.survey.launch import Launcher
+from polyrhythm.survey.starts import MIRROR, basin_starts
 
 SCOUTS = 24  # starts per point that run first, so that the others find its attractors known
 FEWEST_SCOUTS = 4
@@ -127,16 +127,16 @@ def _scouts(launcher: Launcher, searches: list[Search]) -> np.ndarray:
     at, sizes = launcher.at, np.zeros(len(searches))
     for point in np.flatnonzero(at.runs):
         cycle = (
-            engine.step_seconds(launcher.system, Method(at.method[point])) * at.period[point] / at.step[point]
+            Flow(launcher.system).step_seconds(Method(at.method[point])) * at.period[point] / at.step[point]
         )
         sizes[point] = np.clip(searches[point].left / (SCOUT_CYCLES * cycle), FEWEST_SCOUTS, SCOUTS)
     return sizes
 
 
 def _after(launcher: Launcher, owner: np.ndarray, state: np.ndarray, cycles: int) -> np.ndarray:
-    lanes, period = launcher.lanes(owner, state), launcher.at.period[owner]
+    ensemble, period = launcher.ensemble(owner, state), launcher.at.period[owner]
     for age in np.linspace(0, cycles, 2 + cycles // 16)[1:]:  # in pieces, since all spikes are returned
-        engine.run(
-            launcher.system, lanes, age * period, attempts=1e4 + 1000 * period / launcher.at.step[owner]
+        Flow(launcher.system).run(
+            ensemble, age * period, attempts=1e4 + 1000 * period / launcher.at.step[owner]
         )
-    return lanes.state
+    return ensemble.state

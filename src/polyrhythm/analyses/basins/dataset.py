@@ -9,20 +9,20 @@ import xarray as xr
 from polyrhythm import statuses
 from polyrhythm.analyses.basins.drive import drive_variables
 from polyrhythm.analyses.basins.statistics import entropy_variables, fractions
+from polyrhythm.attractors.attractors import CAPTURE, Wandering
+from polyrhythm.attractors.description import Rhythm, unresolved
+from polyrhythm.attractors.entrainment import rhythm_of_cells
+from polyrhythm.attractors.finder import Finder
+from polyrhythm.attractors.runs import Unsettled
+from polyrhythm.attractors.search import Search
 from polyrhythm.circuit.symmetry import is_symmetric
 from polyrhythm.datasets import POINT, cell_coordinate, variable
+from polyrhythm.events.labels import labels
+from polyrhythm.events.names import firing_pattern
+from polyrhythm.flow.ensemble import Method
 from polyrhythm.lags import circular_difference, on_circle
-from polyrhythm.rhythm.attractors import CAPTURE, Wandering
-from polyrhythm.rhythm.description import Rhythm, unresolved
-from polyrhythm.rhythm.entrainment import rhythm_of_cells
-from polyrhythm.rhythm.finder import Finder
-from polyrhythm.rhythm.labels import labels
-from polyrhythm.rhythm.launch import Launcher
-from polyrhythm.rhythm.names import firing_pattern
-from polyrhythm.rhythm.runs import Unsettled
-from polyrhythm.rhythm.search import Search
-from polyrhythm.rhythm.starts import Starts
-from polyrhythm.simulate.lanes import Method
+from polyrhythm.survey.launch import Launcher
+from polyrhythm.survey.starts import Starts
 
 # A cell with no spikes oscillates if it swings by this share of the others' swing, or of twice its distance
 # from threshold.

@@ -3,12 +3,12 @@
 import numpy as np
 import xarray as xr
 
+from polyrhythm.attractors.description import Rhythm
+from polyrhythm.attractors.entrainment import Forced
 from polyrhythm.datasets import POINT, variable
 from polyrhythm.lags import on_circle
-from polyrhythm.rhythm.description import Rhythm
-from polyrhythm.rhythm.entrainment import Forced
-from polyrhythm.rhythm.launch import Launcher
-from polyrhythm.rhythm.stimulus import drive_periods
+from polyrhythm.survey.launch import Launcher
+from polyrhythm.survey.stimulus import drive_periods
 
 # Each property of a forced rhythm: its last dimension, its value where there is none, long name and unit.
 FIELDS = {

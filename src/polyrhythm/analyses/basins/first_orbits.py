@@ -5,9 +5,9 @@ import xarray as xr
 
 from polyrhythm.analyses.basins.compute import basins
 from polyrhythm.analyses.basins.settings import BasinSettings
-from polyrhythm.auto.first_orbit import FirstOrbit
 from polyrhythm.circuit.model import Circuit
-from polyrhythm.rhythm.names import rhythm_of
+from polyrhythm.continuation.auto.first_orbit import FirstOrbit
+from polyrhythm.events.names import rhythm_of
 from polyrhythm.settings import Integration
 
 COARSE = BasinSettings(grid=10, cycles=1000)

@@ -11,8 +11,8 @@ import xarray as xr
 
 from polyrhythm.datasets import POINT, variable
 from polyrhythm.grid import evenly
-from polyrhythm.rhythm.launch import Launcher
-from polyrhythm.rhythm.starts import Starts
+from polyrhythm.survey.launch import Launcher
+from polyrhythm.survey.starts import Starts
 
 SIDE = 5  # starts along each lag of a box. Fewer tell the shares in it too roughly
 NEAREST = SIDE**2  # starts in a box, where they lie on no grid

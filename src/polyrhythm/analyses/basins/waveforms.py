@@ -5,10 +5,11 @@ import xarray as xr
 
 from polyrhythm.circuit.model import Circuit, System
 from polyrhythm.datasets import variable
+from polyrhythm.flow.ensemble import Ensemble, Method
+from polyrhythm.flow.flow import Flow
+from polyrhythm.flow.paths import Path
 from polyrhythm.regions import completed, has_bursts
-from polyrhythm.rhythm.stimulus import longest_steps
-from polyrhythm.simulate import engine
-from polyrhythm.simulate.lanes import Lanes, Method
+from polyrhythm.survey.stimulus import longest_steps
 
 CYCLES = 2  # of the slowest cell
 SAMPLES, DENSE_SAMPLES = 128, 512  # the second for spikes, which are brief beside their cycle
@@ -56,16 +57,18 @@ def integrated(
     """The onset variables (slot, cell, sample), from each attractor's state. NaN where `duration` is."""
     system, wanted = circuit.network, np.flatnonzero(np.isfinite(duration))
     traces, duration = np.full((len(slots), circuit.size, samples), np.nan, "f4"), duration[wanted]
-    lanes = _lanes(system, points, basins, slots[wanted])
-    room = np.maximum(duration / lanes.step, FEWEST_STEPS)
+    ensemble = _lanes(system, points, basins, slots[wanted])
+    room = np.maximum(duration / ensemble.step, FEWEST_STEPS)
     # The lines between steps show as corners unless there are about as many steps as a picture has pixels.
-    lanes.longest = np.minimum(duration / max(SAMPLES, samples // 4), longest_steps(system, lanes.point))
+    ensemble.longest = np.minimum(
+        duration / max(SAMPLES, samples // 4), longest_steps(system, ensemble.point)
+    )
     batch = np.cumsum(room * len(system.y)) // BATCH_VALUES
     for rows in (np.flatnonzero(batch == number) for number in np.unique(batch)):
-        paths = engine.paths(system, lanes[rows], duration[rows], attempts=PATIENCE * room[rows])
+        paths = Flow(system).paths(ensemble[rows], duration[rows], attempts=PATIENCE * room[rows])
         for row, path in zip(rows, paths, strict=True):
             if path.time[-1] >= (1 - 1e-9) * duration[row]:
-                voltages = _voltages(system, path, lanes.threshold[row])
+                voltages = _voltages(system, path, ensemble.threshold[row])
                 traces[wanted[row]] = _sampled(path.time, voltages, np.linspace(0, duration[row], samples))
     return traces
 
@@ -77,25 +80,25 @@ def _slowest_cycle(bursts: np.ndarray) -> np.ndarray:
     return np.where(active.any(axis=1), first / np.where(active, bursts, np.inf).min(axis=1), 1)
 
 
-def _lanes(system: System, points: np.ndarray, basins: xr.Dataset, slots: np.ndarray) -> Lanes:
+def _lanes(system: System, points: np.ndarray, basins: xr.Dataset, slots: np.ndarray) -> Ensemble:
     """Adaptive lanes. Version 0.1.0 saved no thresholds or integrators, and could run nothing stiff."""
     point, cells = slots // basins.sizes["attractor"], len(system.onsets)
     state = basins["state"].values.reshape(-1, len(system.y))[slots]
     threshold = basins["threshold"].values.reshape(-1, cells)[point] if "threshold" in basins else None
     step, rearm = basins["step"].values.ravel()[point], np.zeros((len(slots), cells))
-    lanes = Lanes.at(system, state, points[point], step, rearm, threshold)
-    lanes.method[:], lanes.tolerance[:] = Method.DORMAND_PRINCE, TOLERANCE
+    ensemble = Ensemble.at(system, state, points[point], step, rearm, threshold)
+    ensemble.method[:], ensemble.tolerance[:] = Method.DORMAND_PRINCE, TOLERANCE
     if "integrator" in basins:
         stiff = np.isin(basins["integrator"].values.ravel()[point], ["rosenbrock", "lsoda"])
-        lanes.method[stiff] = engine.stiff_method(system)
+        ensemble.method[stiff] = Flow(system).stiff_method
     # One state alone will not do for a size: at a spike, a voltage may be exactly zero.
-    lanes.scale[:] = abs(np.vstack([state, system.start])).max(axis=0)
+    ensemble.scale[:] = abs(np.vstack([state, system.start])).max(axis=0)
     voltages, swing = [onset.variable for onset in system.onsets], basins["high"] - basins["low"]
-    lanes.scale[:, voltages] = np.fmax(lanes.scale[:, voltages], swing.values.reshape(-1, cells)[slots])
-    return lanes
+    ensemble.scale[:, voltages] = np.fmax(ensemble.scale[:, voltages], swing.values.reshape(-1, cells)[slots])
+    return ensemble
 
 
-def _voltages(system: System, path: engine.Path, threshold: np.ndarray) -> np.ndarray:
+def _voltages(system: System, path: Path, threshold: np.ndarray) -> np.ndarray:
     """As (cell, step). An angle is given as the sine of its distance from the threshold."""
     values = path.state.T[[onset.variable for onset in system.onsets]]
     for cell, onset in enumerate(system.onsets):

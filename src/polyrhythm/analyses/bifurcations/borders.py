@@ -10,14 +10,14 @@ import numpy as np
 
 from polyrhythm.analyses.bifurcations.crossings import Crossing, classify, crossings
 from polyrhythm.analyses.bifurcations.curves import NEARLY_SAME, ON_CIRCLE, SAME, Curve, trace
-from polyrhythm.auto.branch import RUN, STEP, TINY_STEP, follow
-from polyrhythm.auto.first_orbit import FirstOrbit
-from polyrhythm.auto.grid_orbits import GridOrbits, parallel
-from polyrhythm.auto.orbit import ANGLE, TYPES, Frame, Orbit
-from polyrhythm.auto.runner import Steps
-from polyrhythm.auto.start import corrected
+from polyrhythm.continuation.auto.branch import RUN, STEP, TINY_STEP, follow
+from polyrhythm.continuation.auto.first_orbit import FirstOrbit
+from polyrhythm.continuation.auto.grid_orbits import GridOrbits, parallel
+from polyrhythm.continuation.auto.orbit import ANGLE, TYPES, Frame, Orbit
+from polyrhythm.continuation.auto.runner import Steps
+from polyrhythm.continuation.auto.start import corrected
+from polyrhythm.events.firing import spike_pattern
 from polyrhythm.grid import describe
-from polyrhythm.rhythm.firing import spike_pattern
 
 log = logging.getLogger(__name__)
 

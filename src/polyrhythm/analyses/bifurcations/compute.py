@@ -13,14 +13,14 @@ from polyrhythm.analyses.bifurcations.borders import Borders
 from polyrhythm.analyses.bifurcations.crossings import Crossing, crossings
 from polyrhythm.analyses.bifurcations.curves import ON_CIRCLE, Curve
 from polyrhythm.analyses.bifurcations.settings import BifurcationSettings
-from polyrhythm.auto.branch import NEAR
-from polyrhythm.auto.first_orbit import FirstOrbit
-from polyrhythm.auto.grid_orbits import GridOrbits, Index, nearest, point_at
-from polyrhythm.auto.orbit import Orbit
-from polyrhythm.auto.runner import Auto
-from polyrhythm.auto.start import is_uncoupled, start_auto
-from polyrhythm.auto.symmetries import Symmetries
 from polyrhythm.circuit.model import Circuit
+from polyrhythm.continuation.auto.branch import NEAR
+from polyrhythm.continuation.auto.first_orbit import FirstOrbit
+from polyrhythm.continuation.auto.grid_orbits import GridOrbits, Index, nearest, point_at
+from polyrhythm.continuation.auto.orbit import Orbit
+from polyrhythm.continuation.auto.runner import Auto
+from polyrhythm.continuation.auto.start import is_uncoupled, start_auto
+from polyrhythm.continuation.auto.symmetries import Symmetries
 from polyrhythm.datasets import axis_name, variable
 from polyrhythm.grid import Grid, evenly
 

@@ -10,7 +10,7 @@ from polyrhythm.analyses.bifurcations import compute
 from polyrhythm.analyses.bifurcations.settings import continued_parameters
 from polyrhythm.analyses.bifurcations.thinning import thinned
 from polyrhythm.analyses.task import Task
-from polyrhythm.auto.first_orbit import FirstOrbit
+from polyrhythm.continuation.auto.first_orbit import FirstOrbit
 
 
 def bifurcations(

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from polyrhythm.auto.branch import between, root
-from polyrhythm.auto.orbit import Orbit
-from polyrhythm.auto.runner import Auto, Steps
+from polyrhythm.continuation.auto.branch import between, root
+from polyrhythm.continuation.auto.orbit import Orbit
+from polyrhythm.continuation.auto.runner import Auto, Steps
 
 LOCATED = 1e-4  # of the growth's change over a step: at weak coupling all control multipliers are near 1
 SLACK = 100  # times that, where AUTO can get no nearer: a hundredth of a step

@@ -8,10 +8,10 @@ from itertools import accumulate
 import numpy as np
 
 from polyrhythm.analyses.bifurcations.crossings import Crossing, aligned
-from polyrhythm.auto.branch import TINY_STEP, between, follow, root
-from polyrhythm.auto.orbit import ANGLE, END_POINT, PERIOD, TYPES, Orbit
-from polyrhythm.auto.runner import MAX_INTERVALS, Auto, Failure, OutOfWork, Steps
-from polyrhythm.auto.symmetries import Symmetries
+from polyrhythm.continuation.auto.branch import TINY_STEP, between, follow, root
+from polyrhythm.continuation.auto.orbit import ANGLE, END_POINT, PERIOD, TYPES, Orbit
+from polyrhythm.continuation.auto.runner import MAX_INTERVALS, Auto, Failure, OutOfWork, Steps
+from polyrhythm.continuation.auto.symmetries import Symmetries
 from polyrhythm.grid import parameter_scale
 
 STEP, RUN = 0.1, 4

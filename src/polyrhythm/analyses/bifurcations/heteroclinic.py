@@ -10,14 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from polyrhythm.analyses.bifurcations.curves import ON_CIRCLE
-from polyrhythm.auto.first_orbit import FirstOrbit
+from polyrhythm.analyses.return_map.fixed_points import follow, polish
 from polyrhythm.circuit.model import Circuit
+from polyrhythm.continuation.auto.first_orbit import FirstOrbit
+from polyrhythm.flow.flow import Flow
 from polyrhythm.lags import torus_distance
-from polyrhythm.rhythm.fixed_points import follow, polish
-from polyrhythm.rhythm.history import lag_sequences
-from polyrhythm.rhythm.launch import Launcher
 from polyrhythm.settings import Integration
-from polyrhythm.simulate.engine import advance
+from polyrhythm.survey.history import lag_sequences
+from polyrhythm.survey.launch import Launcher
 
 log = logging.getLogger(__name__)
 
@@ -70,15 +70,15 @@ def heteroclinic(
 
     def fates_at(rows: np.ndarray, distance: np.ndarray) -> np.ndarray:
         copies = np.repeat(rows, LANES)
-        lanes = launcher.lanes(copies, start[copies], FINER)
-        lanes.point = lanes.point + (side[copies] * distance.ravel())[:, None] * unit
+        ensemble = launcher.ensemble(copies, start[copies], FINER)
+        ensemble.point = ensemble.point + (side[copies] * distance.ravel())[:, None] * unit
         cycles = np.clip(TURNS * 2 * np.pi / angle[copies], FEWEST_CYCLES, MOST_CYCLES)
 
         def gone(running: np.ndarray, lags: np.ndarray) -> np.ndarray:
             return np.fmax.reduce(torus_distance(lags, centre[copies[running], None]), axis=1) > FAR
 
         patience = cycles * wave.period[copies]
-        sequences = lag_sequences(circuit.network, lanes, int(cycles.max()), patience, gone)
+        sequences = lag_sequences(circuit.network, ensemble, int(cycles.max()), patience, gone)
         return np.reshape(list(map(_fate, sequences, centre[copies])), distance.shape)
 
     inside, outside = np.full(len(torus), np.nan), np.full(len(torus), np.nan)
@@ -104,11 +104,11 @@ def _carried(launcher: Launcher, waves: list[FirstOrbit]) -> np.ndarray:
     target, known = launcher.at.point, np.array([wave.point for wave in waves])
     scale = np.ptp(np.concatenate([known, target]), axis=0) + 1e-300
     nearest = [np.linalg.norm((known - point) / scale, axis=1).argmin() for point in target]
-    lanes = launcher.lanes(np.arange(len(target)), np.array([waves[k].state for k in nearest]), 4)
+    ensemble = launcher.ensemble(np.arange(len(target)), np.array([waves[k].state for k in nearest]), 4)
     for share in 1 - np.linspace(1, 0, 100) ** 2:
-        lanes.point = known[nearest] + share * (target - known[nearest])
-        advance(launcher.system, lanes)
-    return lanes.state
+        ensemble.point = known[nearest] + share * (target - known[nearest])
+        Flow(launcher.system).advance(ensemble)
+    return ensemble.state
 
 
 def _fate(sequence: np.ndarray, centre: np.ndarray) -> str:

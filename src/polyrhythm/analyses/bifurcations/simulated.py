@@ -9,7 +9,7 @@ from polyrhythm.analyses.bifurcations.heteroclinic import heteroclinic
 from polyrhythm.analyses.bifurcations.settings import continued_parameters
 from polyrhythm.analyses.bifurcations.thinning import thinned
 from polyrhythm.analyses.task import Task
-from polyrhythm.auto.first_orbit import FirstOrbit
+from polyrhythm.continuation.auto.first_orbit import FirstOrbit
 from polyrhythm.grid import Grid, parameter_scale
 
 CURVE_POINTS = 10  # each costs a search by simulation

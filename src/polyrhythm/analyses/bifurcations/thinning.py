@@ -7,7 +7,7 @@ import numpy as np
 
 from polyrhythm.analyses.bifurcations.settings import continued_parameters
 from polyrhythm.analyses.task import Task
-from polyrhythm.auto.first_orbit import FirstOrbit, batches
+from polyrhythm.continuation.auto.first_orbit import FirstOrbit, batches
 from polyrhythm.grid import Grid, evenly
 
 MOST_VALUES = 200  # of each continued parameter: as many as there can be `lines`

@@ -8,8 +8,8 @@ from polyrhythm.analyses.cell.settings import CellSettings
 from polyrhythm.circuit.evaluate import velocity
 from polyrhythm.circuit.model import Circuit, System
 from polyrhythm.datasets import POINT, variable
-from polyrhythm.rhythm.cycles import Cycles, limit_cycles
-from polyrhythm.simulate.steps import wrapped
+from polyrhythm.events.spikes import wrapped
+from polyrhythm.survey.cycles import Cycles, limit_cycles
 
 FIELD_POINTS = 161
 FINEST = 1024  # samples per cycle, at least, from which the duty cycle is taken

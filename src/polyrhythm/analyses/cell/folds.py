@@ -5,9 +5,9 @@ import sympy as sp
 
 from polyrhythm.circuit.evaluate import evaluate, velocity
 from polyrhythm.circuit.model import INPUT, Circuit, Connection, System
-from polyrhythm.rhythm.cycles import Cycles
-from polyrhythm.rhythm.orbits import solve
-from polyrhythm.simulate.lanes import cell_heights
+from polyrhythm.events.spikes import cell_heights
+from polyrhythm.solutions.orbits import solve
+from polyrhythm.survey.cycles import Cycles
 
 SEEDS = 4  # on each side of the threshold
 NUDGE = 1e-6  # of each unknown's scale, for the derivatives

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from polyrhythm.rhythm.rare.rates import Switching
+from polyrhythm.rare.rates import Switching
 
 SPARE_DIGITS = 30
 UNSEEN = 2.0  # decades: a way out that is so much rarer than the others may have been missed

@@ -11,14 +11,14 @@ from polyrhythm.analyses.diffusion.settings import DiffusionSettings
 from polyrhythm.analyses.diffusion.walk import ENOUGH_LEAPS, Walks
 from polyrhythm.circuit.model import Circuit
 from polyrhythm.datasets import POINT, cell_coordinate, variable
-from polyrhythm.rhythm.launch import Launcher, uneven_lags
-from polyrhythm.rhythm.names import FIVE
-from polyrhythm.rhythm.noise import noise_for, noisy_launcher, shorten_steps
-from polyrhythm.rhythm.onsets import OnsetFilter, longest_cycle, measure_bursts, steps_allowed
+from polyrhythm.events.names import FIVE
+from polyrhythm.flow.ensemble import Method, Noise
+from polyrhythm.flow.flow import Flow
 from polyrhythm.settings import Integration
-from polyrhythm.simulate import engine
-from polyrhythm.simulate.lanes import Method, Noise
 from polyrhythm.statuses import CUT_SHORT, OK, UNCLEAR_BURSTS, UNLIKE_DRIFTS, is_ok
+from polyrhythm.survey.launch import Launcher, uneven_lags
+from polyrhythm.survey.noise import noise_for, noisy_launcher, shorten_steps
+from polyrhythm.survey.onsets import OnsetFilter, longest_cycle, measure_bursts, steps_allowed
 
 RUNS = 4  # lanes per point. Few and long, because a lane needs many dwell times to forget its start
 LONGER = 10**6  # cycles of a second run, at an effort of 1
@@ -118,22 +118,22 @@ def _walk(launcher: Launcher, walks: Walks, noise: Noise) -> np.ndarray:
     # Half of the runs start in the reverse firing order, since without switching a run keeps its wave.
     half = uneven_lags(RUNS, launcher.circuit.size)[1::2]
     lags = np.concatenate([half, -half % 1])[live % RUNS]
-    lanes = launcher.lanes(owner[live], launcher.states(owner[live], lags))
-    shorten_steps(lanes, noise, at.period[owner[live]])
+    ensemble = launcher.ensemble(owner[live], launcher.states(owner[live], lags))
+    shorten_steps(ensemble, noise, at.period[owner[live]])
     bursts, foreseen = OnsetFilter.of(at.gap[owner[live]]), walks.last * longest_cycle(launcher)[owner]
-    most = steps_allowed(lanes, foreseen[live])
+    most = steps_allowed(ensemble, foreseen[live])
     while len(live):
         seen = walks.cycles_seen[live]
-        cycle = np.where(seen > 0, lanes.time / np.maximum(seen, 1), foreseen[live] / walks.last)
+        cycle = np.where(seen > 0, ensemble.time / np.maximum(seen, 1), foreseen[live] / walks.last)
         # A lane that is past its last cycle waits for a silent cell, twice as long each time.
-        until = lanes.time + np.minimum(abs(walks.last - seen) + SPARE_CYCLES, BATCH) * cycle
-        steps = np.where(lanes.method == Method.RK4, FIXED_BATCH, ADAPTIVE_BATCH)
-        spikes = engine.run(launcher.system, lanes, until, noise._replace(keys=noise.keys[live]), steps)
+        until = ensemble.time + np.minimum(abs(walks.last - seen) + SPARE_CYCLES, BATCH) * cycle
+        steps = np.where(ensemble.method == Method.RK4, FIXED_BATCH, ADAPTIVE_BATCH)
+        spikes = Flow(launcher.system).run(ensemble, until, noise._replace(keys=noise.keys[live]), steps)
         walks.feed(live, bursts.onsets(spikes))
         unclear[live] = bursts.unclear.sum(axis=1) / walks.next[live]
-        in_time = (lanes.time < PATIENCE * foreseen[live]) | (lanes.elapsed < CHEAP)
-        if not (going := in_time & (lanes.elapsed < most) & lanes.alive & ~walks.done[live]).all():
-            live, lanes, bursts, most = live[going], lanes[going], bursts[going], most[going]
+        in_time = (ensemble.time < PATIENCE * foreseen[live]) | (ensemble.elapsed < CHEAP)
+        if not (going := in_time & (ensemble.elapsed < most) & ensemble.alive & ~walks.done[live]).all():
+            live, ensemble, bursts, most = live[going], ensemble[going], bursts[going], most[going]
     return unclear
 
 

@@ -11,11 +11,11 @@ from polyrhythm.analyses.basins.dataset import Fates, slots
 from polyrhythm.analyses.basins.settings import BasinSettings
 from polyrhythm.analyses.diffusion.chain import diffusion_of
 from polyrhythm.analyses.diffusion.settings import DiffusionSettings
+from polyrhythm.attractors.description import Rhythm
 from polyrhythm.circuit.model import Circuit
-from polyrhythm.rhythm.description import Rhythm
-from polyrhythm.rhythm.noise import noisy_launcher
-from polyrhythm.rhythm.rare.rates import EXTRAPOLATED, SPLITTING, Switching, is_rough, switching
+from polyrhythm.rare.rates import EXTRAPOLATED, SPLITTING, Switching, is_rough, switching
 from polyrhythm.settings import Integration
+from polyrhythm.survey.noise import noisy_launcher
 
 DIRECT, NONE = "direct", "none"
 # A few starts find the attractors, since noise leads to any that matter and were missed.

@@ -11,9 +11,9 @@ from pathlib import Path
 import numpy as np
 
 from polyrhythm.analyses.diffusion.estimate import slope_weights
-from polyrhythm.rhythm.description import LARGEST_RATIO
-from polyrhythm.rhythm.names import APART, FIVE, NEAR_WAVE, TOGETHER, which_of_five
-from polyrhythm.simulate.native.compiler import compiled, compiler
+from polyrhythm.attractors.description import LARGEST_RATIO
+from polyrhythm.events.names import APART, FIVE, NEAR_WAVE, TOGETHER, which_of_five
+from polyrhythm.flow.c.compiler import compiled, compiler
 
 LEAP = 0.25  # a lag that moves this far has left its rhythm
 ENOUGH_LEAPS = 10
@@ -35,23 +35,25 @@ def unwrapped_lags(onsets: list[np.ndarray], counted: np.ndarray, times: np.ndar
 class Walks:
     """Arrays have lanes along their first axis. Cycles are numbered by the onsets of cell 1."""
 
-    def __init__(self, lanes: int, cells: int, transient: int, cycles: int, segment: int) -> None:
+    def __init__(self, ensemble: int, cells: int, transient: int, cycles: int, segment: int) -> None:
         self.segment, self.last = segment, transient + cycles
-        self.next = np.full(lanes, transient, np.int64)  # the cycle at which the next segment begins
-        self.counted = np.zeros((lanes, cells), np.int64)  # onsets that are used up
-        self.waiting = np.zeros((lanes, cells), np.int64)  # onsets that are still needed ...
+        self.next = np.full(ensemble, transient, np.int64)  # the cycle at which the next segment begins
+        self.counted = np.zeros((ensemble, cells), np.int64)  # onsets that are used up
+        self.waiting = np.zeros((ensemble, cells), np.int64)  # onsets that are still needed ...
         self.held = np.empty(0)  # ... and their times, lane by lane and cell by cell
-        self.moments = np.zeros((lanes, 2 * cells, 2 * cells))
-        self.stride = np.full((lanes, cells - 1), np.nan)  # the latest segment's move per cycle ...
-        self.turning = np.zeros(lanes)  # ... and its summed squared change from one segment to the next
-        self.leaps = np.zeros(lanes, np.int64)
-        self.anchor = np.full((lanes, cells), np.nan)  # the lags after the latest leap
-        self.locking = np.zeros((lanes, cells))  # the drift per cycle of a lag locked at a ratio such as 2:1
-        self.rhythm = np.full(lanes, -1, np.int64)  # of the FIVE, the latest that was confirmed
-        self.shown = np.full(lanes, -1, np.int64)  # at the latest onset ...
-        self.streak = np.zeros(lanes, np.int64)  # ... and at how many running
-        self.steps = np.zeros((lanes, len(FIVE), len(FIVE)))  # onsets that went from one rhythm to another
-        self.time = np.zeros((lanes, len(FIVE)))
+        self.moments = np.zeros((ensemble, 2 * cells, 2 * cells))
+        self.stride = np.full((ensemble, cells - 1), np.nan)  # the latest segment's move per cycle ...
+        self.turning = np.zeros(ensemble)  # ... and its summed squared change from one segment to the next
+        self.leaps = np.zeros(ensemble, np.int64)
+        self.anchor = np.full((ensemble, cells), np.nan)  # the lags after the latest leap
+        self.locking = np.zeros(
+            (ensemble, cells)
+        )  # the drift per cycle of a lag locked at a ratio such as 2:1
+        self.rhythm = np.full(ensemble, -1, np.int64)  # of the FIVE, the latest that was confirmed
+        self.shown = np.full(ensemble, -1, np.int64)  # at the latest onset ...
+        self.streak = np.zeros(ensemble, np.int64)  # ... and at how many running
+        self.steps = np.zeros((ensemble, len(FIVE), len(FIVE)))  # onsets that went from one rhythm to another
+        self.time = np.zeros((ensemble, len(FIVE)))
 
     @property
     def done(self) -> np.ndarray:
@@ -61,36 +63,36 @@ class Walks:
     def cycles_seen(self) -> np.ndarray:
         return self.counted[:, 0] + self.waiting[:, 0]
 
-    def feed(self, lanes: np.ndarray, onsets: np.ndarray) -> None:
+    def feed(self, ensemble: np.ndarray, onsets: np.ndarray) -> None:
         """Take in onsets (lane, cell, onset), and use the whole segments that they complete.
 
         The onsets are padded with NaN, and `lanes` is sorted. Any other lane has ended.
         """
         ended = np.ones(len(self.next), bool)
-        ended[lanes] = False
+        ended[ensemble] = False
         self.held = self.held[~ended.repeat(self.waiting.sum(axis=1))]
         self.waiting[ended] = 0
-        (self.feed_in_c if compiler() else self.feed_in_numpy)(lanes, onsets)
+        (self.feed_in_c if compiler() else self.feed_in_numpy)(ensemble, onsets)
 
-    def feed_in_c(self, lanes: np.ndarray, onsets: np.ndarray) -> None:
+    def feed_in_c(self, ensemble: np.ndarray, onsets: np.ndarray) -> None:
         _, cells, width = onsets.shape
         room = onsets.strides[1] // onsets.itemsize  # a kernel's spikes are the front of a wider array
         if onsets.dtype != float or onsets.strides != (8 * cells * room, 8 * room, 8):
             onsets, room = np.ascontiguousarray(onsets, float), width
         kept = np.empty(self.held.size + onsets.size)
-        arrays = [np.ascontiguousarray(lanes, np.int64), onsets, self.held, kept]
+        arrays = [np.ascontiguousarray(ensemble, np.int64), onsets, self.held, kept]
         arrays += [slope_weights(self.segment), self.next, self.counted, self.waiting, self.moments]
         arrays += [self.stride, self.turning, self.leaps, self.anchor, self.locking]
         arrays += [self.rhythm, self.shown, self.streak, self.steps, self.time]
         _library(cells).feed(
-            (ctypes.c_int64 * 5)(len(lanes), width, room, self.segment, self.last),
+            (ctypes.c_int64 * 5)(len(ensemble), width, room, self.segment, self.last),
             (ctypes.c_void_p * len(arrays))(*(array.ctypes.data for array in arrays)),
         )
         self.held = kept[: self.waiting.sum()].copy()
 
-    def feed_in_numpy(self, lanes: np.ndarray, onsets: np.ndarray) -> None:
-        held, kept = iter(np.split(self.held, np.cumsum(self.waiting[lanes]))), []
-        for lane, new in zip(lanes, onsets, strict=True):
+    def feed_in_numpy(self, ensemble: np.ndarray, onsets: np.ndarray) -> None:
+        held, kept = iter(np.split(self.held, np.cumsum(self.waiting[ensemble]))), []
+        for lane, new in zip(ensemble, onsets, strict=True):
             trains = [np.append(next(held), times[~np.isnan(times)]) for times in new]
             reached = self.use(lane, trains) if min(map(len, trains)) else -np.inf
             for cell, times in enumerate(trains):  # drop the onsets that no later phase depends on

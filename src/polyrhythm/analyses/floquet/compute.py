@@ -12,17 +12,17 @@ import xarray as xr
 
 from polyrhythm.analyses.floquet.settings import FloquetSettings
 from polyrhythm.analyses.floquet.shooting import Measured, StiffShooter
-from polyrhythm.auto.branch import settle
-from polyrhythm.auto.first_orbit import FirstOrbit
-from polyrhythm.auto.grid_orbits import STABLE, GridOrbits, Index, nearest, parallel, point_at
-from polyrhythm.auto.orbit import Orbit
-from polyrhythm.auto.start import start_auto
-from polyrhythm.auto.symmetries import Symmetries
 from polyrhythm.circuit.model import Circuit
+from polyrhythm.continuation.auto.branch import settle
+from polyrhythm.continuation.auto.first_orbit import FirstOrbit
+from polyrhythm.continuation.auto.grid_orbits import STABLE, GridOrbits, Index, nearest, parallel, point_at
+from polyrhythm.continuation.auto.orbit import Orbit
+from polyrhythm.continuation.auto.start import start_auto
+from polyrhythm.continuation.auto.symmetries import Symmetries
 from polyrhythm.datasets import POINT, cell_coordinate, in_rhythm_order, variable
+from polyrhythm.events.firing import spike_pattern
 from polyrhythm.grid import Grid
 from polyrhythm.lags import on_circle
-from polyrhythm.rhythm.firing import spike_pattern
 
 log = logging.getLogger(__name__)
 

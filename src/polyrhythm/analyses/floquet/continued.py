@@ -8,10 +8,10 @@ import xarray as xr
 
 from polyrhythm.analyses.floquet import compute
 from polyrhythm.analyses.task import Task
-from polyrhythm.auto.first_orbit import FirstOrbit, batches
-from polyrhythm.auto.grid_orbits import spans_of
+from polyrhythm.continuation.auto.first_orbit import FirstOrbit, batches
+from polyrhythm.continuation.auto.grid_orbits import spans_of
+from polyrhythm.events.firing import spike_pattern
 from polyrhythm.grid import Grid, blocks
-from polyrhythm.rhythm.firing import spike_pattern
 
 
 def floquet(

@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 import sympy as sp
 
-from polyrhythm.auto.program import Program
 from polyrhythm.circuit.model import System, parameter_symbols
 from polyrhythm.circuit.operations import simplified
 from polyrhythm.circuit.switches import switches
+from polyrhythm.continuation.auto.program import Program
 
 
 class Pieces:

@@ -15,11 +15,11 @@ from scipy.integrate import LSODA
 from scipy.optimize import brentq
 
 from polyrhythm.analyses.floquet.pieces import Piece, Pieces
-from polyrhythm.auto.first_orbit import FirstOrbit
-from polyrhythm.auto.runner import Auto
-from polyrhythm.auto.start import SHOTS, closing_step, gap_between, ranges
-from polyrhythm.rhythm.firing import Firing, firing
-from polyrhythm.rhythm.multipliers import multipliers
+from polyrhythm.continuation.auto.first_orbit import FirstOrbit
+from polyrhythm.continuation.auto.runner import Auto
+from polyrhythm.continuation.auto.start import SHOTS, closing_step, gap_between, ranges
+from polyrhythm.events.firing import Firing, firing
+from polyrhythm.solutions.multipliers import multipliers
 
 TOLERANCE = 1e-10  # of the solver, with each variable in units of its range
 CLOSED = 1e-6  # a correction this small changes no multiplier by more than the solver's error

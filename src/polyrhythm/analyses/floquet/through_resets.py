@@ -13,22 +13,22 @@ import xarray as xr
 
 from polyrhythm.analyses.floquet.compute import dataset, entries_of
 from polyrhythm.analyses.floquet.shooting import Measured
-from polyrhythm.auto.first_orbit import FirstOrbit
-from polyrhythm.auto.grid_orbits import Index, nearest
+from polyrhythm.attractors.description import periodic
 from polyrhythm.circuit.influence import falls_apart
 from polyrhythm.circuit.model import Circuit
 from polyrhythm.circuit.resets import thresholds
+from polyrhythm.continuation.auto.first_orbit import FirstOrbit
+from polyrhythm.continuation.auto.grid_orbits import Index, nearest
+from polyrhythm.events.firing import Firing, spike_pattern
+from polyrhythm.events.names import rhythm_of
+from polyrhythm.events.spikes import cell_heights
+from polyrhythm.flow.flow import Flow
 from polyrhythm.grid import Grid, describe
 from polyrhythm.lags import torus_distance
-from polyrhythm.rhythm.calm import calm_orbits, has_multipliers
-from polyrhythm.rhythm.description import periodic
-from polyrhythm.rhythm.firing import Firing, spike_pattern
-from polyrhythm.rhythm.launch import Launcher
-from polyrhythm.rhythm.names import rhythm_of
-from polyrhythm.rhythm.section import MOST_ATTEMPTS, TOLERANCE
 from polyrhythm.settings import Integration
-from polyrhythm.simulate import engine
-from polyrhythm.simulate.lanes import cell_heights
+from polyrhythm.solutions.calm import calm_orbits, has_multipliers
+from polyrhythm.solutions.section import MOST_ATTEMPTS, TOLERANCE
+from polyrhythm.survey.launch import Launcher
 
 SHORTER, SHORTEST, MOST_STEPS = 0.4, 0.01, 40  # of the way between two points: after a failure, and at least
 SAME_BRANCH = 0.1  # cycles by which the lags may move in one step
@@ -161,7 +161,7 @@ class _Orbits:
             orbit.state[None].copy(),
             cell_heights(self.system, orbit.state[None], lane.threshold) < 0,
         )
-        turn = engine.paths(self.system, lane, np.array([period]), attempts=MOST_ATTEMPTS)[0]
+        turn = Flow(self.system).paths(lane, np.array([period]), attempts=MOST_ATTEMPTS)[0]
         rhythm = periodic(self.system, lane.threshold[0], turn, period)
         if not np.isfinite(rhythm.lag).all():
             return None

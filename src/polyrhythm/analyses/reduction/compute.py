@@ -6,13 +6,13 @@ import numpy as np
 import xarray as xr
 from scipy.spatial import KDTree
 
+from polyrhythm.analyses.lag_equilibria import guesses, newton, padded, stability_types
 from polyrhythm.analyses.reduction.lag_flow import LagFlow
 from polyrhythm.analyses.reduction.settings import ReductionSettings
 from polyrhythm.circuit.model import Circuit
 from polyrhythm.datasets import POINT, cell_coordinate, in_rhythm_order, variable
+from polyrhythm.events.names import FIVE, attractor_names, rhythm_of
 from polyrhythm.lags import circular_difference, on_circle
-from polyrhythm.rhythm.equilibria import guesses, newton, padded, stability_types
-from polyrhythm.rhythm.names import FIVE, attractor_names, rhythm_of
 from polyrhythm.statuses import COARSE_PHASES, CORNERS, MANY_EQUILIBRIA, OK
 
 DENSITIES = (12, 36, 96)  # of the guesses; raised while the indices do not sum to zero

@@ -12,8 +12,8 @@ import sympy as sp
 
 from polyrhythm.circuit.evaluate import evaluate
 from polyrhythm.circuit.model import INPUT, Circuit, Connection
-from polyrhythm.rhythm.cycles import Cycles, limit_cycles
 from polyrhythm.statuses import OK, SEVERAL_BURSTS
+from polyrhythm.survey.cycles import Cycles, limit_cycles
 
 
 class LagFlow:

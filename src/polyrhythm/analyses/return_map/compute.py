@@ -7,19 +7,16 @@ import numpy as np
 import xarray as xr
 from scipy.interpolate import CloughTocher2DInterpolator
 
+from polyrhythm.analyses.lag_equilibria import stability_types
+from polyrhythm.analyses.return_map.fixed_points import FixedPoints, fixed_points, follow, suits_rk4
 from polyrhythm.analyses.return_map.settings import ReturnMapSettings
 from polyrhythm.analyses.return_map.unstable import completed
+from polyrhythm.attractors.finder import Finder
+from polyrhythm.attractors.search import Search
 from polyrhythm.circuit.model import Circuit
 from polyrhythm.datasets import POINT, cell_coordinate, stacked, variable
+from polyrhythm.events.names import attractor_names
 from polyrhythm.lags import circular_difference
-from polyrhythm.rhythm.equilibria import stability_types
-from polyrhythm.rhythm.finder import Finder
-from polyrhythm.rhythm.fixed_points import FixedPoints, fixed_points, follow, suits_rk4
-from polyrhythm.rhythm.launch import Launcher
-from polyrhythm.rhythm.names import attractor_names
-from polyrhythm.rhythm.onsets import measure_bursts
-from polyrhythm.rhythm.search import Search
-from polyrhythm.rhythm.starts import lag_grid
 from polyrhythm.settings import Integration
 from polyrhythm.statuses import (
     CORNERS,
@@ -30,6 +27,9 @@ from polyrhythm.statuses import (
     OK,
     UNCLEAR_BURSTS,
 )
+from polyrhythm.survey.launch import Launcher
+from polyrhythm.survey.onsets import measure_bursts
+from polyrhythm.survey.starts import lag_grid
 
 LENGTH = 600  # cycles along a separatrix or a circle
 OFFSET = 2e-3  # from a saddle to the first point of its separatrix

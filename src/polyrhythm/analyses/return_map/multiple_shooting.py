@@ -13,9 +13,9 @@ from scipy.sparse.linalg import splu
 
 from polyrhythm.circuit.evaluate import velocity
 from polyrhythm.circuit.model import System
-from polyrhythm.rhythm.orbits import SEGMENTS, product
-from polyrhythm.rhythm.space import difference
-from polyrhythm.simulate import variational
+from polyrhythm.flow import variational
+from polyrhythm.solutions.orbits import SEGMENTS, product
+from polyrhythm.solutions.space import difference
 
 NODES = 64  # so that a multiplier of 1e12 is below 2 in the average segment
 NUDGE = 1e-6  # of the line, for the derivative along it

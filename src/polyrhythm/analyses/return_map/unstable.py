@@ -4,15 +4,15 @@ from dataclasses import fields
 
 import numpy as np
 
+from polyrhythm.analyses.return_map.fixed_points import DENSITIES, SAME, FixedPoints, fixed_points
 from polyrhythm.analyses.return_map.multiple_shooting import Branch
 from polyrhythm.circuit.evaluate import velocity
 from polyrhythm.circuit.model import Circuit
+from polyrhythm.events.firing import firing
 from polyrhythm.lags import group, on_circle
-from polyrhythm.rhythm.firing import firing
-from polyrhythm.rhythm.fixed_points import DENSITIES, SAME, FixedPoints, fixed_points
-from polyrhythm.rhythm.launch import Launcher
-from polyrhythm.rhythm.multipliers import multipliers
-from polyrhythm.rhythm.orbits import product, return_modes
+from polyrhythm.solutions.multipliers import multipliers
+from polyrhythm.solutions.orbits import product, return_modes
+from polyrhythm.survey.launch import Launcher
 
 WEAK = 0.05  # of the coupling: enough to tame the paper's strongest, and to keep the lags' drift above noise
 WEAK_DENSITIES = (6, *DENSITIES)  # the map is gentle there, so few guesses usually find all

@@ -10,9 +10,9 @@ from polyrhythm.analyses.robustness.dataset import pulse_variables, with_remarks
 from polyrhythm.analyses.robustness.lifetimes import lifetimes
 from polyrhythm.analyses.robustness.point import Point
 from polyrhythm.analyses.robustness.settings import WORK_SECONDS, RobustnessSettings
+from polyrhythm.attractors.entrainment import rhythm_of_cells
 from polyrhythm.circuit.model import Circuit
 from polyrhythm.datasets import stacked
-from polyrhythm.rhythm.entrainment import rhythm_of_cells
 from polyrhythm.settings import Integration
 
 

@@ -8,9 +8,9 @@ from polyrhythm.analyses.basins.dataset import Slots
 from polyrhythm.analyses.robustness.settings import RobustnessSettings
 from polyrhythm.circuit.model import Circuit
 from polyrhythm.datasets import variable
-from polyrhythm.rhythm.noise import noisy_launcher
-from polyrhythm.rhythm.rare.rates import Switching, switching
+from polyrhythm.rare.rates import Switching, switching
 from polyrhythm.settings import Integration
+from polyrhythm.survey.noise import noisy_launcher
 
 
 def lifetimes(

@@ -5,14 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from polyrhythm.analyses.basins.dataset import merged
-from polyrhythm.rhythm.bursts import first_spikes
-from polyrhythm.rhythm.calm import fired, states_at
-from polyrhythm.rhythm.finder import Finder
-from polyrhythm.rhythm.runs import Unsettled
-from polyrhythm.rhythm.shooting import SLOWER, SPARE_STEPS
-from polyrhythm.rhythm.space import difference
-from polyrhythm.simulate import engine
-from polyrhythm.simulate.lanes import Lanes, Table
+from polyrhythm.attractors.finder import Finder
+from polyrhythm.attractors.runs import Unsettled
+from polyrhythm.attractors.shooting import SLOWER, SPARE_STEPS
+from polyrhythm.events.bursts import first_spikes
+from polyrhythm.flow.ensemble import Ensemble
+from polyrhythm.flow.flow import Flow
+from polyrhythm.solutions.calm import fired, states_at
+from polyrhythm.solutions.space import difference
+from polyrhythm.tables import Table
 
 TOLERANCE = 1e-7  # of the run after a pulse, which may throw the state where a sweep's step is too long
 FINE_TOLERANCE = 1e-9
@@ -60,7 +61,7 @@ class Orbit:
         if self.rests:
             return np.tile(self.zero, (len(phases), 1))
         times, same = np.unique((self.begin + phases * self.period) % self.period, return_inverse=True)
-        lane = self.shooter.lanes(self.turn.state[:1], FINE_TOLERANCE)
+        lane = self.shooter.ensemble(self.turn.state[:1], FINE_TOLERANCE)
         return states_at(self.search.system, lane, self.turn, times)[same]
 
     def phase_of(self, state: np.ndarray) -> float:
@@ -89,12 +90,12 @@ class Orbit:
     def course(self, cell: np.ndarray, size: np.ndarray, phase: np.ndarray) -> Course:
         """The first cycles after these pulses."""
         system, cycle = self.search.system, self.period / self.cycles
-        lanes = self.shooter.lanes(self.kicked(cell, size, phase), TOLERANCE)
-        lanes.time[:], end = self.period * phase, self.period + cycle * (LOOKS[-1] + SIGHT)
+        ensemble = self.shooter.ensemble(self.kicked(cell, size, phase), TOLERANCE)
+        ensemble.time[:], end = self.period * phase, self.period + cycle * (LOOKS[-1] + SIGHT)
         attempts = SPARE_STEPS + SLOWER * end / self.search.launcher.at.step[self.point]
-        spikes = engine.run(system, lanes, np.full(len(lanes), end), attempts=attempts)
-        self.charge(lanes)
-        state = np.where((lanes.time < end)[:, None], np.nan, lanes.state)
+        spikes = Flow(system).run(ensemble, np.full(len(ensemble), end), attempts=attempts)
+        self.charge(ensemble)
+        state = np.where((ensemble.time < end)[:, None], np.nan, ensemble.state)
         # Unlike a list of spikes, the time to the nearest one changes little when the spikes do.
         spikes = (spikes - self.period) / cycle
         marks = [np.fmin.reduce(abs(spikes - look), axis=2, initial=SIGHT) for look in LOOKS]
@@ -106,12 +107,15 @@ class Orbit:
         """The attractor that each state reaches, or why it has none. None is judged for `wait` cycles."""
         launcher, owner = self.search.launcher, np.full(len(states), self.point)
         if wait:
-            lanes, cycle = launcher.lanes(owner, states), np.full(len(states), self.period / self.cycles)
-            lanes.armed[:], lanes.rearm[:] = False, -np.inf  # so that no spikes are kept
+            ensemble, cycle = (
+                launcher.ensemble(owner, states),
+                np.full(len(states), self.period / self.cycles),
+            )
+            ensemble.armed[:], ensemble.rearm[:] = False, -np.inf  # so that no spikes are kept
             attempts = SPARE_STEPS + SLOWER * wait * cycle / launcher.at.step[self.point]
-            engine.run(launcher.system, lanes, wait * cycle, attempts=attempts)
-            self.charge(lanes)
-            states = np.where(lanes.alive[:, None], lanes.state, states)  # the finder has other methods
+            Flow(launcher.system).run(ensemble, wait * cycle, attempts=attempts)
+            self.charge(ensemble)
+            states = np.where(ensemble.alive[:, None], ensemble.state, states)  # the finder has other methods
         fate, alive = np.full(len(states), Unsettled.DIVERGED, int), np.isfinite(states).all(axis=1)
         if alive.any():
             fate[alive] = self.finder.find(owner[alive], states[alive])[0]
@@ -125,5 +129,7 @@ class Orbit:
         duration = np.full(len(states), cycles * self.period / self.cycles)
         return self.shooter.flow(states, duration, FINE_TOLERANCE)
 
-    def charge(self, lanes: Lanes) -> None:
-        self.search.spent += lanes.elapsed.sum() * engine.step_seconds(self.search.system, lanes.method[0])
+    def charge(self, ensemble: Ensemble) -> None:
+        self.search.spent += ensemble.elapsed.sum() * Flow(self.search.system).step_seconds(
+            ensemble.method[0]
+        )

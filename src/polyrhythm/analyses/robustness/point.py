@@ -11,8 +11,8 @@ from polyrhythm.analyses.robustness.orbit import Orbit
 from polyrhythm.analyses.robustness.pulses import PulseSearch
 from polyrhythm.analyses.robustness.scans import OutOfWork, Window
 from polyrhythm.analyses.robustness.settings import RobustnessSettings
-from polyrhythm.rhythm.attractors import Wandering
-from polyrhythm.rhythm.finder import Finder
+from polyrhythm.attractors.attractors import Wandering
+from polyrhythm.attractors.finder import Finder
 
 CLOSE = 0.95  # of the reported pulse: that a smaller one than this may switch is worth a remark
 

@@ -6,8 +6,8 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from polyrhythm.analyses.robustness.orbit import Orbit
-from polyrhythm.rhythm.runs import Unsettled
-from polyrhythm.simulate.lanes import Table
+from polyrhythm.attractors.runs import Unsettled
+from polyrhythm.tables import Table
 
 # A region of switches that is thinner could be hit by no experiment, and by few simulations.
 NARROWEST = 1e-4  # cycles

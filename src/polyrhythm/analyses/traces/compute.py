@@ -7,15 +7,15 @@ from polyrhythm.analyses.diffusion.walk import unwrapped_lags
 from polyrhythm.analyses.traces.settings import TraceSettings
 from polyrhythm.circuit.model import Circuit
 from polyrhythm.datasets import POINT, cell_coordinate, stacked, variable
-from polyrhythm.rhythm.history import History
-from polyrhythm.rhythm.launch import Launcher, uneven_lags
-from polyrhythm.rhythm.names import FIVE, which_of_five
-from polyrhythm.rhythm.noise import noise_for, shorten_steps
-from polyrhythm.rhythm.onsets import OnsetFilter, measure_bursts
-from polyrhythm.rhythm.recording import record
+from polyrhythm.events.names import FIVE, which_of_five
+from polyrhythm.flow.ensemble import Method
 from polyrhythm.settings import Integration
-from polyrhythm.simulate.lanes import Method
 from polyrhythm.statuses import NO_NOISE, TRACE_ENDS, UNCLEAR_BURSTS
+from polyrhythm.survey.history import History
+from polyrhythm.survey.launch import Launcher, uneven_lags
+from polyrhythm.survey.noise import noise_for, shorten_steps
+from polyrhythm.survey.onsets import OnsetFilter, measure_bursts
+from polyrhythm.survey.recording import record
 
 SAMPLES = 100  # per uncoupled period, at least
 BURST_SAMPLES = 100_000  # the same of bursts under rk4: every step, unless so many would fill the memory
@@ -70,27 +70,27 @@ def _runs(launcher: Launcher, point: int, settings: TraceSettings) -> tuple[xr.D
     owner = np.full(len(starts), point)
     # A stimulus may decide the rhythm, and a disturbed start would undo that.
     stimulated = launcher.system.lead_in and not (settings.lags or circuit.names)
-    lanes = launcher.lanes(owner, at.start[None] if stimulated else launcher.states(owner, starts))
+    ensemble = launcher.ensemble(owner, at.start[None] if stimulated else launcher.states(owner, starts))
     noise = (
         noise_for(circuit, at.point[None], len(owner), settings.sigma, settings.seed)
         if settings.sigma
         else None
     )
     if noise:
-        shorten_steps(lanes, noise, launcher.at.period[owner])
+        shorten_steps(ensemble, noise, launcher.at.period[owner])
     if at.method == Method.RK4:
         samples = BURST_SAMPLES if at.gap.any() else SAMPLES
         step, stride = at.step, max(1, int(at.period / at.step / samples))
     else:
         step = min(at.period / SAMPLES, max(at.step / PER_STEP, settings.cycles * at.period / MOST_SAMPLES))
-        stride, lanes.longest = 1, np.minimum(lanes.longest, PER_STEP * step)
+        stride, ensemble.longest = 1, np.minimum(ensemble.longest, PER_STEP * step)
     steps = int(settings.cycles * at.period / step)
     time, bursts = np.arange(stride, steps + 1, stride) * step, OnsetFilter.of(launcher.at.gap[owner])
-    spikes, trace = record(launcher.system, lanes, np.tile(time, (len(lanes), 1)), noise)
+    spikes, trace = record(launcher.system, ensemble, np.tile(time, (len(ensemble), 1)), noise)
     onsets = bursts.onsets(np.where(spikes > steps * step, np.nan, spikes))
     onsets = np.pad(onsets, ((0, 0), (0, 0), (0, 1)), constant_values=np.nan)
     onsets = onsets[..., : max(2, np.isfinite(onsets).sum(axis=2).max())]
-    lag = History.of(lanes).cycles(onsets)[0]
+    lag = History.of(ensemble).cycles(onsets)[0]
     walk = np.full(lag.shape, np.nan)
     for run, cells in enumerate(onsets):
         fired = [times[np.isfinite(times)] for times in cells]

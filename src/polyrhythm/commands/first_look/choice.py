@@ -8,6 +8,8 @@ import numpy as np
 
 from polyrhythm.analyses.basins.settings import WORK_SECONDS
 from polyrhythm.analyses.task import Task
+from polyrhythm.attractors.search import PROOF
+from polyrhythm.attractors.witnesses import WITNESSES
 from polyrhythm.circuit.influence import without_idle_resets
 from polyrhythm.circuit.load import read_any, with_thresholds
 from polyrhythm.circuit.model import AUTO, Circuit, Onset
@@ -18,10 +20,8 @@ from polyrhythm.commands.first_look.preview import Preview, onsets_among, previe
 from polyrhythm.commands.first_look.voltages import VOLTAGE_NAME, Cells, find_cells
 from polyrhythm.commands.first_look.words import listed
 from polyrhythm.errors import InputError
+from polyrhythm.events.thresholds import chosen_threshold
 from polyrhythm.grid import Grid
-from polyrhythm.rhythm.search import PROOF
-from polyrhythm.rhythm.thresholds import chosen_threshold
-from polyrhythm.rhythm.witnesses import WITNESSES
 from polyrhythm.schema import validated
 from polyrhythm.study.config import Study
 from polyrhythm.study.tasks import task_with

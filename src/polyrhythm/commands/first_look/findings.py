@@ -13,10 +13,10 @@ from polyrhythm.commands.first_look.preview import STARTS, Preview, onsets_among
 from polyrhythm.commands.first_look.waking import waking_value
 from polyrhythm.commands.first_look.words import MOST_LISTED, listed
 from polyrhythm.commands.terminal import counted
+from polyrhythm.flow.ensemble import Method
+from polyrhythm.flow.paths import Path
 from polyrhythm.grid import evenly
-from polyrhythm.rhythm.stimulus import drive_periods
-from polyrhythm.simulate.engine import Path
-from polyrhythm.simulate.lanes import Method
+from polyrhythm.survey.stimulus import drive_periods
 
 MOST_SYMMETRIES = 4
 NUDGE = 1e-7  # of each variable's range, for the Jacobian

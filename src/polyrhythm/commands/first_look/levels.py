@@ -6,7 +6,7 @@ import numpy as np
 
 from polyrhythm.commands.first_look.links import Links
 from polyrhythm.commands.first_look.preview import Preview
-from polyrhythm.rhythm.thresholds import clear_band, rises
+from polyrhythm.events.thresholds import clear_band, rises
 
 RIPPLE = 0.4  # of the swing of a like cell: one that swings less, off that cell's threshold, is held by it
 OTHER_UNITS = 0.02  # of that swing: a cell that opens its gates within so little is in volts, not millivolts

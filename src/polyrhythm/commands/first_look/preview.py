@@ -8,15 +8,15 @@ import numpy as np
 from polyrhythm.circuit.model import Circuit, System
 from polyrhythm.circuit.resets import ceilings
 from polyrhythm.commands.first_look.links import Box
-from polyrhythm.rhythm.bursts import first_spikes
-from polyrhythm.rhythm.launch import STEP_TOLERANCE, Launcher, uneven_lags
-from polyrhythm.rhythm.survey import ASIDE
-from polyrhythm.rhythm.thresholds import rises
+from polyrhythm.events.bursts import first_spikes
+from polyrhythm.events.thresholds import rises
+from polyrhythm.flow.device import use_device
+from polyrhythm.flow.ensemble import Ensemble, Method
+from polyrhythm.flow.flow import Flow
+from polyrhythm.flow.paths import Path
 from polyrhythm.settings import Integration
-from polyrhythm.simulate import engine
-from polyrhythm.simulate.backend import use_device
-from polyrhythm.simulate.engine import Path
-from polyrhythm.simulate.lanes import Lanes, Method
+from polyrhythm.survey.launch import STEP_TOLERANCE, Launcher, uneven_lags
+from polyrhythm.survey.survey import ASIDE
 
 STARTS = 8
 SETTLING, KEPT = 30, 8  # cycles
@@ -57,7 +57,7 @@ class Preview:
     def cycle_seconds(self) -> float:
         """What a cycle of one lane of a sweep costs."""
         at = self.launcher.at[0]
-        step = engine.step_seconds(self.launcher.system, Method(int(at.method)))
+        step = Flow(self.launcher.system).step_seconds(Method(int(at.method)))
         return float(np.nan_to_num(step * at.period / at.step))
 
     def liveliest(self, variable: int) -> np.ndarray:
@@ -97,19 +97,19 @@ class Preview:
         return run.time[before] + share * (run.time[before + 1] - run.time[before])
 
 
-def _lanes(launcher: Launcher, states: np.ndarray) -> Lanes:
+def _lanes(launcher: Launcher, states: np.ndarray) -> Ensemble:
     """Free of `integration.step`: a small one would spend the steps of a preview within the first cycle."""
     owner = np.zeros(len(states), int)
-    lanes = launcher.precise(owner, states, STEP_TOLERANCE)
-    lanes.longest = launcher.longest_steps(owner)
-    return lanes
+    ensemble = launcher.precise(owner, states, STEP_TOLERANCE)
+    ensemble.longest = launcher.longest_steps(owner)
+    return ensemble
 
 
 def way_to_rest(seen: Preview) -> Path:
     """From the file's initial state, until soon after the cells have stopped moving."""
     launcher, at = seen.launcher, seen.launcher.at[0]
-    lanes = _lanes(launcher, at.start[None] * (1 + ASIDE))
-    (run,) = engine.paths(launcher.system, lanes, np.array([SETTLING * at.period]), attempts=RESTING_STEPS)
+    ensemble = _lanes(launcher, at.start[None] * (1 + ASIDE))
+    (run,) = Flow(launcher.system).paths(ensemble, np.array([SETTLING * at.period]), attempts=RESTING_STEPS)
     away = abs(run.state - run.state[-1])[:, launcher.voltages].max(axis=1)
     arrival = run.time[np.flatnonzero(away >= ARRIVED * away.max())[-1]]
     kept = slice(max(3, np.searchsorted(run.time, 2 * arrival) + 1))
@@ -143,10 +143,10 @@ def preview(circuit: Circuit, point: np.ndarray, integration: Integration | None
     # The cells of a .yaml file mostly start alike, and would stay so even where that is unstable.
     own = -1 if circuit.cells else 0
     states[own] = at.start * (1 + ASIDE)
-    lanes = _lanes(launcher, states)
-    affordable = SECONDS / (STARTS * engine.step_seconds(system, Method(int(at.adaptive))))
-    engine.run(system, lanes, np.full(STARTS, SETTLING * at.period), attempts=affordable)
+    ensemble = _lanes(launcher, states)
+    affordable = SECONDS / (STARTS * Flow(system).step_seconds(Method(int(at.adaptive))))
+    Flow(system).run(ensemble, np.full(STARTS, SETTLING * at.period), attempts=affordable)
     kept = min(affordable, MOST_NUMBERS / (STARTS * len(system.y)))
-    runs = engine.paths(system, lanes, lanes.time + KEPT * at.period, attempts=kept)
-    usable = lanes.alive & [len(run.time) > 2 for run in runs]
+    runs = Flow(system).paths(ensemble, ensemble.time + KEPT * at.period, attempts=kept)
+    usable = ensemble.alive & [len(run.time) > 2 for run in runs]
     return Preview(launcher, [runs[k] for k in np.flatnonzero(usable)], own == 0 and bool(usable[0]))

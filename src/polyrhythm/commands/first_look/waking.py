@@ -6,10 +6,10 @@ import sympy as sp
 from polyrhythm.circuit.model import symbols
 from polyrhythm.commands.first_look.links import degree
 from polyrhythm.commands.first_look.preview import SECONDS, Preview, lasting_swings
-from polyrhythm.rhythm.launch import STEP_TOLERANCE
-from polyrhythm.rhythm.survey import ASIDE
-from polyrhythm.simulate import engine
-from polyrhythm.simulate.lanes import Method
+from polyrhythm.flow.ensemble import Method
+from polyrhythm.flow.flow import Flow
+from polyrhythm.survey.launch import STEP_TOLERANCE
+from polyrhythm.survey.survey import ASIDE
 
 MOST_PARAMETERS = 6
 FACTORS = (1.2, 0.8, 1.5, 0.5, 2, 0.2, 5, 10, 0)  # of a parameter's value, the mildest first
@@ -51,16 +51,19 @@ def waking_value(seen: Preview) -> tuple[str, float] | None:
     if not trials or launcher.system.drive:  # whose period may hang on the parameters
         return None
     count, system = len(trials), launcher.system
-    lanes = launcher.precise(
+    ensemble = launcher.precise(
         np.zeros(count, int), np.tile(at.start * (1 + ASIDE), (count, 1)), STEP_TOLERANCE
     )
     for row, (k, value) in enumerate(trials):
-        lanes.point[row, k] = value
-    lanes.longest[:], lanes.scale = at.period, np.maximum(lanes.scale, 0.1 * (seen.box.high - seen.box.low))
-    affordable = min(8 * STEPS, SECONDS / (count * engine.step_seconds(system, Method(int(at.adaptive)))))
-    engine.run(system, lanes, np.full(count, LENGTH * at.period), attempts=affordable)
-    runs = engine.paths(system, lanes, 2 * lanes.time, attempts=STEPS)
-    for (k, value), run, alive, scale in zip(trials, runs, lanes.alive, lanes.scale, strict=True):
+        ensemble.point[row, k] = value
+    ensemble.longest[:], ensemble.scale = (
+        at.period,
+        np.maximum(ensemble.scale, 0.1 * (seen.box.high - seen.box.low)),
+    )
+    affordable = min(8 * STEPS, SECONDS / (count * Flow(system).step_seconds(Method(int(at.adaptive)))))
+    Flow(system).run(ensemble, np.full(count, LENGTH * at.period), attempts=affordable)
+    runs = Flow(system).paths(ensemble, 2 * ensemble.time, attempts=STEPS)
+    for (k, value), run, alive, scale in zip(trials, runs, ensemble.alive, ensemble.scale, strict=True):
         if alive and len(run.time) > 2:
             swings = lasting_swings(system, run, scale)[0]
             if (swings > PLAIN * scale)[launcher.voltages].any():

@@ -1,0 +1,73 @@
+"""What the equilibria of the lag flow and the fixed points of the return map have in common."""
+
+import itertools
+from collections.abc import Callable
+
+import numpy as np
+
+from polyrhythm.solutions.orbits import solve
+from polyrhythm.survey.starts import low_discrepancy
+
+# Given the indices of some rows and their lags (row, cell): the residual and its Jacobian.
+Residual = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
+
+
+def guesses(cells: int, density: int) -> np.ndarray:
+    """Lags (guess, cell) from which to search.
+
+    Synapses switch fast, so equilibria crowd where two cells nearly coincide, and so do the guesses.
+    """
+    if cells > 3:
+        lags = low_discrepancy(4 * density**2, cells - 1, seed=0)
+        clustered = [np.rint(lags[: density**2] * groups) / groups for groups in (2, 3, cells)]
+        return np.pad(np.unique(np.concatenate([lags, *clustered]) % 1, axis=0), ((0, 0), (1, 0)))
+    near = np.geomspace(0.02 / density, 0.5 / density, density // 4)
+    values = np.concatenate([np.arange(density) / density, near, -near])
+    lags = np.array(list(itertools.product(values, repeat=cells - 1)))
+    if cells == 3:
+        beside = [(value, value + gap) for value in values for gap in (*near, *-near)]
+        lags = np.concatenate([lags, beside])
+    return np.pad(lags, ((0, 0), (1, 0)))
+
+
+def newton(
+    residual: Residual, lags: np.ndarray, tolerance: float, iterations: int, reach: float
+) -> np.ndarray:
+    """The zero that each guess leads to, or NaN. A guess that strays beyond `reach` is left to others."""
+    found, current, live = np.full(lags.shape, np.nan), lags.copy(), np.arange(len(lags))
+    for _ in range(iterations):
+        if not len(live):
+            break
+        value, jacobian = residual(live, current[live])
+        step = solve(jacobian, value)
+        size = np.maximum.reduce(list(abs(step).T))
+        current[live, 1:] -= step * (0.05 / np.maximum(size, 0.05))[:, None]
+        found[live[size < tolerance]] = current[live[size < tolerance]]
+        live = live[
+            (size >= tolerance) & (np.maximum.reduce(list(abs(current[live] - lags[live]).T)) < reach)
+        ]
+    return found
+
+
+def stability_types(eigenvalues: np.ndarray) -> np.ndarray:
+    """For eigenvalues along the last axis; empty where they are NaN."""
+    growth, size = eigenvalues.real, abs(eigenvalues)
+    low, high = growth.min(axis=-1), growth.max(axis=-1)
+    turning = (abs(eigenvalues.imag) > 1e-6 * size).any(axis=-1)
+    cases = {
+        "": np.isnan(low),
+        "degenerate": abs(growth).min(axis=-1) <= 1e-7 * size.max(axis=-1),
+        "saddle": (low < 0) & (high > 0),
+        "stable focus": (high < 0) & turning,
+        "stable node": high < 0,
+        "unstable focus": turning,
+    }
+    return np.select(list(cases.values()), list(cases), "unstable node").astype(object)
+
+
+def padded(rows: list[np.ndarray], fill: object = np.nan) -> np.ndarray:
+    """Arrays of different lengths, stacked with `fill` after their ends."""
+    table = np.full((len(rows), max(1, *map(len, rows)), *rows[0].shape[1:]), fill, rows[0].dtype)
+    for index, row in enumerate(rows):
+        table[index, : len(row)] = row
+    return table

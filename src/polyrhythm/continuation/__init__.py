@@ -1,0 +1,1 @@
+"""Branches of orbits, followed by AUTO or by shooting."""

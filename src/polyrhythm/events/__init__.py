@@ -1,0 +1,1 @@
+"""From spikes to bursts, phases, lags and names: the one definition of each."""

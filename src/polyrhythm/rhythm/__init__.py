@@ -1,1 +1,0 @@
-"""What the analyses share: scales, starts, spikes to bursts and lags, and settling on attractors."""

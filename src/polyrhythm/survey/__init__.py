@@ -1,0 +1,1 @@
+"""What must be known before a sweep: ranges, thresholds, cycles, steps and starts."""

@@ -1,0 +1,169 @@
+import jax
+import numpy as np
+import pytest
+from conftest import points_of, written
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.integrate import solve_ivp
+
+from polyrhythm import load_circuit
+from polyrhythm.circuit.evaluate import velocity
+from polyrhythm.flow import adaptive, fixed, variational
+from polyrhythm.flow.device import WIDTH, use_device
+from polyrhythm.flow.ensemble import Ensemble, Method, Noise
+from polyrhythm.flow.fixed import ROUND
+from polyrhythm.flow.flow import Flow
+from polyrhythm.lags import circular_difference, group, torus_distance
+from polyrhythm.survey.history import History
+
+START = np.array([-0.5, 0.1, 1.0, 0.3, -1.0, 0.6])
+
+
+def lanes_of(circuit, state, step, **values):
+    state = np.atleast_2d(state)
+    points = np.repeat(points_of(circuit, values), len(state), axis=0)
+    return Ensemble.at(
+        circuit.network, state, points, np.full(len(state), step), np.full((len(state), circuit.size), -0.5)
+    )
+
+
+@pytest.fixture(scope="module")
+def drifters(tmp_path_factory):
+    text = (
+        "{size: 2, parameters: {w: 1}, cell: {equations: {a: w}, angles: [a], onset: {variable: a, threshold:"
+        " 1}}}"
+    )
+    return load_circuit(written(tmp_path_factory.mktemp("drifters"), text))
+
+
+def test_state_converges_with_order_four(fhn):
+    point, errors = points_of(fhn, {"g": 0.05})[0], []
+    exact = solve_ivp(
+        lambda t, y: velocity(fhn.network, y, point), (0, 10.24), START, "DOP853", rtol=1e-13, atol=1e-13
+    )
+    for rounds in (1, 2):
+        ensemble = lanes_of(fhn, START, 0.01 / rounds, g=0.05)
+        for _ in range(rounds):
+            Flow(fhn.network).advance(ensemble)
+        errors.append(abs(ensemble.state[0] - exact.y[:, -1]).max())
+    assert np.log2(errors[0] / errors[1]) == pytest.approx(4, abs=0.4)
+
+
+@pytest.mark.parametrize("precision", ["f4", "f8"])
+def test_onsets_match_an_event_solver(fhn, precision):
+    events = [lambda t, y, k=k: y[2 * k] for k in range(3)]
+    for event in events:
+        event.direction = 1
+    point, start = points_of(fhn, {"g": 0.05})[0], START - [0.1, 0, 0, 0, 0, 0]
+    exact = solve_ivp(
+        lambda t, y: velocity(fhn.network, y, point),
+        (0, 0.1 * ROUND),
+        start,
+        events=events,
+        rtol=1e-10,
+        atol=1e-10,
+    )
+    onsets = Flow(fhn.network).advance(lanes_of(fhn, start.astype(precision), 0.1, g=0.05))[0]
+    for ours, theirs in zip(onsets, exact.t_events, strict=True):
+        assert len(theirs) and ours[~np.isnan(ours)] == pytest.approx(theirs, abs=0.02)
+
+
+def test_float32_loses_no_time_late_in_a_run(drifters):
+    ensemble = lanes_of(drifters, np.zeros(2, "f4"), 0.05)
+    ensemble.elapsed += 10**10
+    ensemble.time += 0.05 * 10**10
+    onsets = Flow(drifters.network).advance(ensemble)[0, 0]
+    assert onsets - 0.05 * 10**10 == pytest.approx(1 + 2 * np.pi * np.arange(len(onsets)), abs=1e-3)
+
+
+def test_a_lane_does_not_depend_on_its_neighbours(fhn):
+    states = np.random.default_rng(0).uniform(-1, 1, (300, 6)).astype("f4")
+    many, one = lanes_of(fhn, states, 0.1), lanes_of(fhn, states[257], 0.1)
+    Flow(fhn.network).advance(many), Flow(fhn.network).advance(one)
+    assert (many.state[257] == one.state[0]).all()
+
+
+def test_noise_has_the_variance_of_brownian_motion_and_recrossings_do_not_count(drifters):
+    ensemble = lanes_of(drifters, np.zeros((2048, 2)), 0.02)
+    noise = Noise((0, 1), 0.3, np.random.default_rng(0).integers(2**32, size=(2048, 2), dtype=np.uint32))
+    onsets = np.sort(
+        np.concatenate([Flow(drifters.network).advance(ensemble, noise) for _ in range(2)], axis=2), axis=2
+    )
+    # First passages of a drifting Brownian motion over 2 pi: mean 2 pi, variance 2 pi sigma^2.
+    intervals = np.diff(onsets[..., :4])
+    assert intervals.mean() == pytest.approx(2 * np.pi, rel=0.005)
+    assert intervals.var() == pytest.approx(2 * np.pi * 0.3**2, rel=0.05)
+    assert abs(np.corrcoef(intervals[:, 0].ravel(), intervals[:, 1].ravel())[0, 1]) < 0.05
+
+
+@given(st.floats(0.001, 0.999), st.floats(-0.01, 0.01), st.integers(1, 5))
+def test_lags_unwrap_however_the_onsets_are_split(lag, drift, batch):
+    cycle = np.arange(40.0)
+    times, found = np.stack([cycle, cycle * (1 + drift) + lag]), []
+    history = History(np.full((1, 2), np.nan), np.zeros((1, 2), int))
+    for begin in np.arange(-0.5, 39, batch):
+        onsets = np.sort(np.where((times >= begin) & (times < begin + batch), times, np.nan), axis=1)[
+            None, :, :7
+        ]
+        found += list(history.cycles(onsets)[0][0, :, 1])
+    found = np.array(found)[np.isfinite(found)]
+    assert abs(found - (lag + drift * np.arange(len(found)))).max() < 0.011
+
+
+@given(st.floats(-3, 3), st.floats(-3, 3))
+def test_lags_are_compared_on_the_circle(a, b):
+    gap = circular_difference(np.array(a), b)
+    assert abs(gap) <= 0.5
+    assert np.exp(2j * np.pi * gap) == pytest.approx(np.exp(2j * np.pi * (a - b)))
+    assert torus_distance(np.array([0, a]), np.array([1, b])) == pytest.approx(abs(gap))
+
+
+def test_groups_reach_across_the_edge():
+    assert list(group(np.array([[0.999, 0.5], [0.5, 0.5], [0.001, 0.5]]), 0.01)[1]) == [0, 1, 0]
+
+
+@pytest.mark.parametrize("name", ["fitzhugh_nagumo", "theta2"])
+def test_the_flows_derivatives_are_the_same_in_c_and_jax_and_by_differences(name):
+    circuit = load_circuit(name)
+    network, size = circuit.network, len(circuit.network.y)
+    states = np.random.default_rng(0).uniform(-1, 1, size) + 1e-6 * np.vstack([np.zeros(size), np.eye(size)])
+    given = states, points_of(circuit, *[{}] * len(states)), np.full(len(states), 3.0)
+    ends, jacobians = variational.flows(network, *given, 2, 40)
+    in_jax = variational.kernel(network, 2)(40, *given)
+    assert ends == pytest.approx(in_jax[0], abs=1e-11) and jacobians == pytest.approx(in_jax[1], abs=1e-10)
+    differences = (ends[1:, 1] - ends[0, 1]).T / 1e-6
+    assert differences == pytest.approx(jacobians[0, 1] @ jacobians[0, 0], abs=1e-4)
+
+
+@pytest.mark.parametrize("name", ["fitzhugh_nagumo", "theta2"])
+def test_every_kernel_lowers_for_cuda(name):
+    circuit = load_circuit(name)
+    network, width = circuit.network, WIDTH["gpu"]
+    noise = Noise(tuple(onset.variable for onset in network.onsets), 0.01, np.zeros((width, 2), np.uint32))
+    calls = []
+    for precision in ("f4", "f8"):
+        ensemble = lanes_of(circuit, np.zeros((width, len(network.y)), precision), 0.1)
+        calls += [(fixed.kernel(network), fixed.arguments(ensemble))]
+        calls += [
+            (fixed.kernel(network, noise.variables, record), fixed.arguments(ensemble, noise))
+            for record in (False, True)
+        ]
+    y, p, h = ensemble.state, ensemble.point, ensemble.step
+    calls += [
+        (
+            adaptive.kernel(network, Method.DORMAND_PRINCE, noise.variables),
+            adaptive.arguments(ensemble, h, noise),
+        ),
+        (adaptive.kernel(network, Method.ROSENBROCK), adaptive.arguments(ensemble, h)),
+        (variational.kernel(network, 4), [2, y, p, h]),
+    ]
+    for kernel, arguments in calls:
+        with jax.enable_x64(True):
+            exported = jax.export.export(jax.jit(kernel.batched), platforms=["cuda"])(*arguments)
+        assert exported.platforms == ("cuda",) and "stablehlo.while" in exported.mlir_module()
+
+
+@pytest.mark.skipif(jax.default_backend() != "cpu", reason="this machine has a GPU")
+def test_a_missing_gpu_is_an_error():
+    with pytest.raises(ValueError, match="finds no GPU"):
+        use_device("gpu")
