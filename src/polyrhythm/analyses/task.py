@@ -54,7 +54,9 @@ class Task:
         known = self.circuit.defaults
         if name in known:
             return name
-        if not self.circuit.cells and (same := [own for own in known if own.lower() == name.lower()]):
+        if self.circuit.format.ignores_case and (
+            same := [own for own in known if own.lower() == name.lower()]
+        ):
             return same[0]
         self.fail(key, f'the circuit has no parameter "{name}". It has {", ".join(known) or "none"}.')
 
@@ -72,7 +74,7 @@ class Task:
         key, variable = f"{self.analysis}.{setting}", getattr(self.settings, setting)
         if variable is None:
             return
-        if not self.circuit.cells:
+        if not self.circuit.has_parts:
             self.fail(key, "in an .ode file the noise goes on the onset variables.")
         for name, cell in zip(self.circuit.cell_names, self.circuit.cells, strict=True):
             if variable not in cell.variables:
@@ -103,7 +105,7 @@ class Task:
             )
 
     def require_parts(self) -> None:
-        if not self.circuit.cells:
+        if not self.circuit.has_parts:
             self.fail(
                 "analyses",
                 f"{self.analysis} needs uncoupled cells, which an .ode file does not set apart. Write the"

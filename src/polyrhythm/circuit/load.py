@@ -8,10 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
+from polyrhythm.circuit.formats import READERS, format_of, spelt_suffixes
 from polyrhythm.circuit.influence import without_idle_resets
 from polyrhythm.circuit.model import AUTO, Circuit, Onset
-from polyrhythm.circuit.resets import checked
-from polyrhythm.circuit.yaml.file import read_circuit
 from polyrhythm.errors import InputError
 from polyrhythm.schema import finite_number, unknown
 
@@ -23,13 +22,15 @@ Thresholds = float | str | Sequence[float | str]
 
 
 def circuit_path(circuit: str | Path) -> Path:
-    if Path(circuit).suffix.lower() in (".yaml", ".yml", ".ode"):
+    if format_of(circuit):
         return Path(circuit).expanduser()
     names = sorted(path.stem for path in BUILTIN.glob("*.yaml"))
     if circuit not in names and os.path.isfile(circuit):
-        raise InputError(f"{circuit}: the name of a circuit's file must end in .ode or .yaml. Rename it.")
+        raise InputError(
+            f"{circuit}: the name of a circuit's file must end in {spelt_suffixes()}. Rename it."
+        )
     if circuit not in names:
-        raise InputError(f"{unknown('circuit', circuit, names)} Or give a .yaml or .ode file.")
+        raise InputError(f"{unknown('circuit', circuit, names)} Or give a {spelt_suffixes()} file.")
     return BUILTIN / f"{circuit}.yaml"
 
 
@@ -64,21 +65,22 @@ def read_any(
 ) -> Circuit:
     """As `load_circuit`, in silence: every job of a workflow parses the circuit again."""
     path = circuit_path(circuit)
-    if path.suffix.lower() == ".ode":
-        from polyrhythm.circuit.ode.file import read_ode
-
-        found = read_ode(path, onsets, parameter_set)
-    elif parameter_set is not None:
-        raise InputError(f"{path}: `parameter_set` is for .ode files. Give the values under `parameters`.")
-    elif onsets:
+    own = format_of(path)
+    assert own is not None
+    if parameter_set is not None and not own.has_parameter_sets:
+        others = spelt_suffixes(lambda each: each.has_parameter_sets)
         raise InputError(
-            f"{path}: `onsets` is for .ode files when it names variables. This circuit sets its own under"
+            f"{path}: `parameter_set` is for {others} files. Give the values under `parameters`."
+        )
+    if onsets and own.names_cells:
+        others = spelt_suffixes(lambda each: not each.names_cells)
+        raise InputError(
+            f"{path}: `onsets` is for {others} files when it names variables. This circuit sets its own under"
             " cell.onset, and takes a `threshold` alone."
         )
-    else:
-        found = checked(read_circuit(path), path)
-        threshold = None if isinstance(threshold, int | float) and threshold == 0 else threshold
-    found = without_idle_resets(found)
+    if own.names_cells and isinstance(threshold, int | float) and threshold == 0:
+        threshold = None
+    found = without_idle_resets(replace(READERS[own](path, onsets, parameter_set), format=own))
     return found if threshold is None else with_thresholds(found, threshold, path)
 
 
@@ -100,6 +102,6 @@ def with_thresholds(circuit: Circuit, threshold: Thresholds, source: object) -> 
     ]
     cells = [
         replace(cell, onsets=(Onset(cell.onsets[0].variable, level),))
-        for cell, level in zip(circuit.cells, levels, strict=False)  # an .ode file has none
+        for cell, level in zip(circuit.cells, levels, strict=False)  # there may be no parts
     ]
     return replace(circuit, network=replace(circuit.network, onsets=tuple(onsets)), cells=tuple(cells))

@@ -104,6 +104,17 @@ class NamedRhythm(NamedTuple):
     images: bool  # whether its symmetric images have the name too
 
 
+class Format(NamedTuple):
+    """What differs between the formats of circuit files, which formats.py lists."""
+
+    suffixes: tuple[str, ...] = ()
+    names_cells: bool = False  # the file gives its cells' onsets and thresholds; else the study does
+    ignores_case: bool = False  # in the names of parameters and variables
+    has_parameter_sets: bool = False
+    keeps_records: bool = False  # variables may only note times or count pulses, for the author's plots
+    starts_as_whole: bool = False  # the initial state is chosen for the network, not for each type of cell
+
+
 INPUT = sp.Symbol("input", real=True)
 
 
@@ -112,7 +123,7 @@ class Circuit:
     """A network and, where its file gives them, the parts that it is made of.
 
     With parts, the network's state is the cells' states one after another: first the cells that have an
-    onset, then the relay cells. `driven`, `connections` and `names` count both. An XPPAUT file gives none.
+    onset, then the relay cells. `driven`, `connections` and `names` count both.
     """
 
     name: str
@@ -129,6 +140,12 @@ class Circuit:
     names: tuple[str, ...] = ()
     kinds: tuple[str, ...] = ()  # each part's type
     rhythms: tuple[NamedRhythm, ...] = ()
+    format: Format = Format()
+
+    @property
+    def has_parts(self) -> bool:
+        """Whether the cells are known apart from the network, so that each can run alone."""
+        return bool(self.cells)
 
     @property
     def size(self) -> int:
@@ -150,6 +167,6 @@ class Circuit:
 
     @property
     def cell_names(self) -> tuple[str, ...]:
-        """Of the cells that have an onset. Those of an XPPAUT file go by their onset variables."""
+        """Of the cells that have an onset. Where the file names none, they go by their onset variables."""
         network = self.network
         return self.names[: self.size] or tuple(network.variables[index] for index, _ in network.onsets)

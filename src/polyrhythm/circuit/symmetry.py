@@ -79,7 +79,7 @@ def _symmetry(circuit: Circuit, order: tuple[int, ...]) -> Symmetry:
 
 def _graphs(circuit: Circuit, points: np.ndarray) -> list[Graph | None]:
     """Points whose formulas agree in the same way share one graph."""
-    if not circuit.cells:
+    if not circuit.has_parts:
         return [None] * len(points)
     kinds: dict[Hashable, int] = {}
     cells, links = [], defaultdict[tuple[int, int], tuple[sp.Expr, ...]](tuple)

@@ -75,7 +75,7 @@ def _describe(name: str, tasks: list[Task], found: Findings, remarks: list[str])
     circuit, study, grid = tasks[0].circuit, tasks[0].study, tasks[0].grid
     network = circuit.network
     parts = [counted(circuit.size, "cell"), counted(len(network.y) - bool(network.drive), "variable")]
-    parts += [counted(len(circuit.connections), "connection")] * bool(circuit.cells)
+    parts += [counted(len(circuit.connections), "connection")] * circuit.has_parts
     parts += [counted(len(network.resets), "reset")] * bool(network.resets)
     say("Circuit", f"{study.circuit}: {', '.join(parts)}")
     values = [

@@ -89,7 +89,9 @@ def main(arguments: list[str]) -> int:
 def _refuse_files_as_targets(targets: Iterable[str]) -> None:
     """Snakemake would find that they exist, and that there is nothing to do."""
     for target in targets:
-        if target.lower().endswith((".yaml", ".yml", ".ode")):
+        from polyrhythm.circuit.formats import SUFFIXES  # loads SymPy, which a run without targets may spare
+
+        if target.lower().endswith(SUFFIXES):
             raise InputError(
                 f"{target}: this is no target. Run a study with `polyrhythm --configfile FILE`, and write one"
                 " for a circuit with `polyrhythm init FILE`."

@@ -65,13 +65,13 @@ def scales(
         at.rearm[rows] = np.hstack([np.where(part.spikes > 0, part.trough / 2, 0) for part in parts])
 
     alone = np.zeros(count, bool)
-    if circuit.cells:
+    if circuit.has_parts:
         cycles = {cell: _survey_cell(cell, points, method) for cell in dict.fromkeys(circuit.cells)}
         alone = np.all([cycle.ok for cycle in cycles.values()], axis=0)
     if (together := ~alone | bool(circuit.relays)).any():
         whole = _survey_network(network, points[together], at.start[together], method)
         take(together, [whole])
-        at.status[together] = np.where(whole.ok & bool(circuit.cells), statuses.OFF_ORBIT, whole.status)
+        at.status[together] = np.where(whole.ok & circuit.has_parts, statuses.OFF_ORBIT, whole.status)
         at.status[alone] = statuses.OK
         at.period[np.flatnonzero(together)[whole.lost & ~alone[together]]] = np.nan
     if alone.any():

@@ -48,7 +48,7 @@ def low_discrepancy(count: int, dimensions: int, seed: int) -> np.ndarray:
 
 def basin_starts(circuit: Circuit, settings: Sampling) -> Starts:
     cells, width = circuit.size, len(circuit.network.variables)
-    if circuit.cells and cells <= 3:
+    if circuit.has_parts and cells <= 3:
         lags = lag_grid(settings.grid, cells)
         spread = np.random.default_rng(settings.seed).random((len(lags), width + 1))
         return Starts(lags, spread, ("lag_2", "lag_3")[: cells - 1], (settings.grid,) * (cells - 1))

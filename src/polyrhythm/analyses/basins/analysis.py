@@ -12,7 +12,7 @@ TRACE_BYTES = 500  # in the atlas, per cell and point; a start takes one
 
 def cost(task: Task) -> Cost:
     settings, circuit = task.settings, task.circuit
-    starts = settings.grid if circuit.size == 2 and circuit.cells else settings.grid**2
+    starts = settings.grid if circuit.size == 2 and circuit.has_parts else settings.grid**2
     cycles = TYPICAL_CYCLES if settings.shortcuts else settings.cycles
     return Cost(
         seconds=(starts * cycles + CYCLES_PER_POINT) * task.cycle_seconds,

@@ -22,7 +22,7 @@ def cell(circuit: Circuit, points: np.ndarray, settings: CellSettings | None = N
     A network without parts (an .ode file) stands in whole for its cell.
     """
     settings = settings or CellSettings()
-    system = circuit.cells[0] if circuit.cells else circuit.network
+    system = circuit.cells[0] if circuit.has_parts else circuit.network
     stride = -(-FINEST // settings.phases)
     cycles = limit_cycles(system, points, settings.phases * stride, DETAIL)
     cycles.orbit, cycles.adjoint = cycles.orbit[:, ::stride], cycles.adjoint[:, ::stride]
@@ -58,7 +58,7 @@ def cell(circuit: Circuit, points: np.ndarray, settings: CellSettings | None = N
     }
     if (cycles.spikes > 1).any():
         data |= _detail(cycles, data["prc"].attrs["units"])
-    if circuit.cells and settings.drive in circuit.defaults:
+    if circuit.has_parts and settings.drive in circuit.defaults:
         values = saddle_nodes(circuit, points, cycles, settings.drive)
         data["saddle_node"] = variable(
             (POINT, "side"), values, f"{settings.drive} at the nearest saddle-node"

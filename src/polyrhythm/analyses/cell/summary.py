@@ -17,7 +17,11 @@ def cell(dataset: xr.Dataset, circuit: Circuit) -> Findings:
     # Files of version 0.1 count no spikes.
     spikes = places.flat(dataset["spikes"]) if "spikes" in dataset else np.where(period > 0, 1.0, np.nan)
     subject = (
-        "The cell" if alone else "Alone, cell 1" if circuit.cells else "From its initial state, the circuit"
+        "The cell"
+        if alone
+        else "Alone, cell 1"
+        if circuit.has_parts
+        else "From its initial state, the circuit"
     )
     kinds = {"fires single spikes": spikes == 1, "bursts": spikes > 1, "rests": status == statuses.AT_REST}
     lines = []
@@ -43,5 +47,5 @@ def cell(dataset: xr.Dataset, circuit: Circuit) -> Findings:
     rows *= alone or len(places.swept) < 2  # over a plane, the picture says more
     shown = f"The table has {len(rows)} of the {places.size:,} points." * (0 < len(rows) < places.size)
     blocks = [markdown.paragraph(*lines, shown), markdown.table(rows)]
-    title = "One cell" if alone or circuit.cells else "The cycle from the initial state"
+    title = "One cell" if alone or circuit.has_parts else "The cycle from the initial state"
     return Findings(title, headline + [ONE_CELL] * alone, blocks)

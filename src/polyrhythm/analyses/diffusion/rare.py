@@ -35,7 +35,7 @@ class Estimate(NamedTuple):
 def estimates(
     circuit: Circuit, points: np.ndarray, settings: DiffusionSettings, integration: Integration
 ) -> list[Estimate]:
-    grid = STARTS_OF_A_PAIR if circuit.cells and circuit.size == 2 else STARTS_PER_LAG
+    grid = STARTS_OF_A_PAIR if circuit.has_parts and circuit.size == 2 else STARTS_PER_LAG
     starts = BasinSettings(grid=grid, cycles=CYCLES, seed=settings.seed, work=settings.effort)
     fates = follow_starts(circuit, points, starts, integration)
 

@@ -43,7 +43,7 @@ def traces(
             status[point] = UNCLEAR_BURSTS
     found = stacked(parts).assign_coords(cell_coordinate(circuit.size))
     index, threshold = circuit.network.onsets[0]
-    name = circuit.cells[0].variables[index] if circuit.cells else circuit.network.variables[index]
+    name = circuit.cells[0].variables[index] if circuit.has_parts else circuit.network.variables[index]
     angle = index in circuit.network.angles
     found.attrs = {
         "onset_variable": f"sin({name} - threshold)" if angle else name,
@@ -69,7 +69,7 @@ def _runs(launcher: Launcher, point: int, settings: TraceSettings) -> tuple[xr.D
     starts = np.pad(settings.lags, ((0, 0), (1, 0))) if settings.lags else uneven_lags(1, circuit.size)
     owner = np.full(len(starts), point)
     # A stimulus may decide the rhythm, and a disturbed start would undo that.
-    stimulated = launcher.system.lead_in and not (settings.lags or circuit.names)
+    stimulated = launcher.system.lead_in and circuit.format.starts_as_whole and not settings.lags
     ensemble = launcher.ensemble(owner, at.start[None] if stimulated else launcher.states(owner, starts))
     noise = (
         noise_for(circuit, at.point[None], len(owner), settings.sigma, settings.seed)

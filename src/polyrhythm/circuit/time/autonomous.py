@@ -46,7 +46,7 @@ def terms_in_time(system: System) -> str:
 
 
 def _without_time(circuit: Circuit, sampler: Sampler, period: str | None, place: str) -> Circuit:
-    if not circuit.cells and holds_time(circuit.network):
+    if circuit.format.keeps_records and holds_time(circuit.network):
         circuit = _without_bookkeeping(circuit, sampler, forced=period is not None)
     if not holds_time(circuit.network):
         if period is not None:
@@ -76,7 +76,8 @@ def drive_period(circuit: Circuit, grid: Grid) -> str | None:
     if not holds_time(circuit.network):
         return None
     sampler = Sampler(grid)
-    circuit = circuit if circuit.cells else _without_bookkeeping(circuit, sampler, forced=True)
+    if circuit.format.keeps_records:
+        circuit = _without_bookkeeping(circuit, sampler, forced=True)
     nodes = list(filter(timed, expressions(_settled(circuit.network, sampler))))
     if (period := periodic.seen_period(nodes, sampler) if nodes else None) is None:
         return None
@@ -198,10 +199,10 @@ def _checked_period(
     """The period, and remarks on it."""
     names = dict(zip(network.parameters, network.p, strict=True))
     try:
-        if circuit.cells:
-            period = parse(formula, Scope(names))
-        else:  # XPPAUT ignores letter case
+        if circuit.format.ignores_case:
             period = parse(formula.lower(), Scope({name.lower(): p for name, p in names.items()}))
+        else:
+            period = parse(formula, Scope(names))
     except ExpressionError as error:
         raise InputError(f"{place}: {error}") from None
     if not periodic.is_positive(period, sampler):

@@ -3,6 +3,7 @@
 from argparse import ArgumentParser
 from pathlib import Path
 
+from polyrhythm.circuit.formats import YAML, format_of
 from polyrhythm.circuit.load import circuit_path
 from polyrhythm.textfiles import read_yaml
 
@@ -23,6 +24,6 @@ def parser_for(command: str, description: str) -> ArgumentParser:
 def is_study(file: str) -> bool:
     """A file of studies has that key, which no circuit has."""
     path = Path(file) if file.lower().endswith(".json") else circuit_path(file)
-    return path.suffix.lower() != ".ode" and not {"studies", "circuit", "analyses"}.isdisjoint(
+    return format_of(path) in (YAML, None) and not {"studies", "circuit", "analyses"}.isdisjoint(
         read_yaml(path)
     )

@@ -51,9 +51,9 @@ def choose(file: str, onsets: Sequence[str] = (), parameter_set: str | None = No
     remarks: list[str] = []
     seen = _run(written, file) if written.size else _with_cells_found(written, file, remarks)
     given: list[float | str] | None = None
-    if not written.cells or _misses_its_threshold(seen):
+    if not written.format.names_cells or _misses_its_threshold(seen):
         given = levels(seen, Links(seen.launcher.system, seen.launcher.at.point[0], seen.box))
-        if written.cells:
+        if written.format.names_cells:
             given = _in_place_of_the_files(written, seen, given, remarks)
         else:
             onsets = [written.network.variables[k] for k in seen.launcher.voltages]
@@ -74,7 +74,7 @@ def choose(file: str, onsets: Sequence[str] = (), parameter_set: str | None = No
 
 def _effort(seen: Preview, remarks: list[str]) -> dict[str, int]:
     """The `basins` block."""
-    pair = len(seen.circuit.cells) == 2
+    pair = seen.circuit.has_parts and seen.circuit.size == 2
     if not seen.oscillates or WITNESSES * PROOF * seen.cycle_seconds < WORK_SECONDS / 2:
         return {"grid": PAIR_GRID if pair else GRID}
     remarks.append(

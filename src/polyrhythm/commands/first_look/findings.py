@@ -61,7 +61,7 @@ class Findings:
         lines = []
         for cell, k in enumerate(launcher.voltages[:MOST_LISTED]):
             name = circuit.cell_names[cell]
-            if circuit.cells:
+            if circuit.format.names_cells and circuit.has_parts:
                 own = circuit.cells[cell]
                 name = f"{name} ({own.variables[own.onsets[0].variable]})"
             level = f", threshold {self.thresholds[cell]:.6g}" if self.seen.oscillates else ""
@@ -106,7 +106,7 @@ class Findings:
 
     def symmetry(self) -> list[str]:
         circuit = self.seen.circuit
-        if not circuit.cells:
+        if not circuit.has_parts:
             return ["not sought in an .ode file or under a drive, where every start is run"]
         found = [each.cells for each in generators(circuit, self.seen.launcher.at.point)[0]]
         texts = [_exchanges(order, circuit.cell_names) for order in found if list(order) != sorted(order)]
@@ -130,8 +130,9 @@ class Findings:
         elif not any(len(own) for run in self.spikes for own in run):
             lines.append("No cell crosses its threshold, so there are no onsets. Set onsets.threshold: auto.")
         if seen.circuit.size == 1 and not seen.launcher.system.drive:
-            way = "raise `size` and add a synapse" if seen.circuit.cells else "couple two copies of it"
-            others = "" if seen.circuit.cells else " If the file does hold several, name them with --onsets."
+            named = seen.circuit.format.names_cells
+            way = "raise `size` and add a synapse" if named else "couple two copies of it"
+            others = "" if named else " If the file does hold several, name them with --onsets."
             lines.append(
                 "Only one cell, so there are no lags: `cell` and `traces` give its period, spikes and phase"
                 f" response. For the rhythms of a network, {way} (docs/circuit-files.md).{others}"

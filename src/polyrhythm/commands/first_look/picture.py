@@ -37,7 +37,7 @@ def trace(found: Findings, title: str) -> Figure:
     axes = figure.subplots(len(voltages), sharex=True, squeeze=False)[:, 0]
     for cell, (ax, k) in enumerate(zip(axes, voltages, strict=True)):
         level, values, name = found.thresholds[cell], run.state[:, k], circuit.cell_names[cell]
-        if circuit.cells:
+        if circuit.format.names_cells and circuit.has_parts:
             name += f" ({circuit.cells[cell].variables[circuit.cells[cell].onsets[0].variable]})"
         time, values = run.time[shown], values[shown]
         if k in seen.launcher.system.angles:  # within a turn around the threshold, broken where it wraps

@@ -141,7 +141,7 @@ def preview(circuit: Circuit, point: np.ndarray, integration: Integration | None
         return Preview(launcher, [])
     states = launcher.states(owner, uneven_lags(STARTS, circuit.size))
     # The cells of a .yaml file mostly start alike, and would stay so even where that is unstable.
-    own = -1 if circuit.cells else 0
+    own = 0 if circuit.format.starts_as_whole else -1
     states[own] = at.start * (1 + ASIDE)
     ensemble = _lanes(launcher, states)
     affordable = SECONDS / (STARTS * Flow(system).step_seconds(Method(int(at.adaptive))))

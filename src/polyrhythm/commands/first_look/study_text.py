@@ -90,7 +90,7 @@ def study_text(choice: Choice, found: Findings, output: str) -> str:
     lines += ["", *_sweeps(choice, found), "", f"    analyses: {scalar(keys['analyses'])}"]
     if "basins" in keys:
         grid, circuit = keys["basins"]["grid"], found.seen.circuit
-        starts = grid if circuit.size == 2 and circuit.cells else grid**2
+        starts = grid if circuit.size == 2 and circuit.has_parts else grid**2
         block = ", ".join(f"{key}: {value}" for key, value in keys["basins"].items())
         lines.append(_line(f"    basins: {{{block}}}", f"{starts} starts a point; more find smaller basins"))
     return "\n".join([*lines, *_further_analyses(choice)]) + "\n"
@@ -142,7 +142,7 @@ def _further_analyses(choice: Choice) -> list[str]:
     defaults, lines = choice.circuit.defaults, []
     sweep = {name: [value, value + 0.01 * (abs(value) or 1)] for name, value in defaults.items() if value}
     for name in (name for name in NAMES if name not in choice.keys["analyses"]):
-        if name == "cell" and not choice.circuit.cells:  # which would take the whole network for one
+        if name == "cell" and not choice.circuit.has_parts:  # which would take the whole network for one
             continue
         try:
             check(choice.task(name, parameters=dict(list(sweep.items())[:1])))
