@@ -1,5 +1,6 @@
 """Many things at once: arrays that share their first axis, and rows that are padded with NaN."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from typing import Any, Self
@@ -27,12 +28,86 @@ class Table:
         return cls(*(np.concatenate([getattr(part, each.name) for part in parts]) for each in fields(cls)))
 
 
-def packed(times: np.ndarray, happened: np.ndarray) -> np.ndarray:
-    """The entries of `times` (lane, cell, any) that happened, moved to the front and padded with NaN."""
-    count, cells, length = happened.shape
-    flat = np.flatnonzero(happened)
-    row = flat // length
-    per_row = np.bincount(row, minlength=count * cells)
-    result = np.full((count * cells, max(1, per_row.max(initial=0))), np.nan)
-    result[row, np.arange(len(row)) - (np.cumsum(per_row) - per_row)[row]] = times.ravel()[flat]
-    return result.reshape(count, cells, result.shape[1])
+def packed(values: np.ndarray, kept: np.ndarray) -> np.ndarray:
+    """The values that are kept, moved to the front of the last axis and padded with NaN."""
+    flat, rows = np.flatnonzero(kept), math.prod(kept.shape[:-1])
+    table = by_owner(flat // max(1, kept.shape[-1]), values.ravel()[flat], rows)
+    return table.reshape(*kept.shape[:-1], table.shape[1])
+
+
+def by_owner(owner: np.ndarray, values: np.ndarray, owners: int, fill: float = np.nan) -> np.ndarray:
+    """A padded row of values for each owner. `owner` is sorted."""
+    place = ranks(owner)
+    table = np.full((owners, 1 + place.max(initial=0), *values.shape[1:]), fill, np.result_type(values, fill))
+    table[owner, place] = values
+    return table
+
+
+def ranks(owner: np.ndarray) -> np.ndarray:
+    """Each entry's place among those of its owner, which is sorted."""
+    counts = np.bincount(owner)
+    return np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner]
+
+
+def best_of_each(owner: np.ndarray, cost: np.ndarray) -> np.ndarray:
+    """For each owner that has entries, the index of the first with the least cost."""
+    order = np.lexsort((cost, owner))
+    return order[np.diff(owner[order], prepend=-1) > 0]
+
+
+def slabs(sizes: np.ndarray, most: float) -> list[np.ndarray]:
+    """Runs of indices whose sizes add up to about `most`, so that they fit in memory."""
+    number = np.cumsum(sizes) // most
+    return np.split(np.arange(len(sizes)), 1 + np.flatnonzero(np.diff(number))) if len(sizes) else []
+
+
+def counted(rows: np.ndarray) -> np.ndarray:
+    """The length of each padded row."""
+    return np.count_nonzero(rows == rows, axis=-1)
+
+
+def least(rows: np.ndarray) -> np.ndarray:
+    return np.fmin.reduce(rows, axis=-1, initial=np.nan)
+
+
+def greatest(rows: np.ndarray) -> np.ndarray:
+    return np.fmax.reduce(rows, axis=-1, initial=np.nan)
+
+
+def middle(rows: np.ndarray) -> np.ndarray:
+    """Of each padded row's range."""
+    return (least(rows) + greatest(rows)) / 2
+
+
+def mean(rows: np.ndarray) -> np.ndarray:
+    """Summed in order, so that the padding does not change its last digit. NaN for an empty row."""
+    count = counted(rows)
+    return np.cumsum(np.where(rows == rows, rows, 0), axis=-1)[..., -1] / np.where(count, count, np.nan)
+
+
+def quantile(rows: np.ndarray, share: float) -> np.ndarray:
+    ordered, (below, part) = np.sort(rows), np.divmod(share * (counted(rows) - 1).clip(0), 1)
+    low, high = (entry(ordered, index.astype(int)) for index in (below, below + (part > 0)))
+    return low + part * (high - low)
+
+
+def entry(rows: np.ndarray, index: np.ndarray) -> np.ndarray:
+    """One entry of each row."""
+    return np.take_along_axis(rows, index[..., None], axis=-1)[..., 0]
+
+
+def count_up_to(ordered: np.ndarray, first: np.ndarray, length: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """How many of the `length` ascending entries of `ordered` from `first` on are at most each value."""
+    count = np.zeros(np.broadcast_shapes(first.shape, values.shape), int)
+    for power in reversed(range(int(length.max(initial=0)).bit_length())):
+        tried = count + 2**power
+        count = np.where(
+            (tried <= length) & (ordered.take(first + tried - 1, mode="clip") <= values), tried, count
+        )
+    return count
+
+
+def places(rows: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """`np.searchsorted` from the right, for ascending padded rows (..., any) and values (..., value)."""
+    first = rows.shape[-1] * np.arange(math.prod(rows.shape[:-1])).reshape(*rows.shape[:-1], 1)
+    return count_up_to(rows.ravel(), first, counted(rows)[..., None], values)

@@ -1,15 +1,13 @@
 """What the equilibria of the lag flow and the fixed points of the return map have in common."""
 
 import itertools
-from collections.abc import Callable
 
 import numpy as np
 
-from polyrhythm.solutions.orbits import solve
+from polyrhythm.solutions.newton import Linearised, newton
 from polyrhythm.survey.starts import low_discrepancy
 
-# Given the indices of some rows and their lags (row, cell): the residual and its Jacobian.
-Residual = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
+LONGEST_STEP = 0.05  # of Newton's method, in lag
 
 
 def guesses(cells: int, density: int) -> np.ndarray:
@@ -30,23 +28,24 @@ def guesses(cells: int, density: int) -> np.ndarray:
     return np.pad(lags, ((0, 0), (1, 0)))
 
 
-def newton(
-    residual: Residual, lags: np.ndarray, tolerance: float, iterations: int, reach: float
+def zeros(
+    residual: Linearised, lags: np.ndarray, tolerance: float, iterations: int, reach: float
 ) -> np.ndarray:
-    """The zero that each guess leads to, or NaN. A guess that strays beyond `reach` is left to others."""
-    found, current, live = np.full(lags.shape, np.nan), lags.copy(), np.arange(len(lags))
-    for _ in range(iterations):
-        if not len(live):
-            break
-        value, jacobian = residual(live, current[live])
-        step = solve(jacobian, value)
-        size = np.maximum.reduce(list(abs(step).T))
-        current[live, 1:] -= step * (0.05 / np.maximum(size, 0.05))[:, None]
-        found[live[size < tolerance]] = current[live[size < tolerance]]
-        live = live[
-            (size >= tolerance) & (np.maximum.reduce(list(abs(current[live] - lags[live]).T)) < reach)
-        ]
-    return found
+    """The zero that each guess (guess, cell) leads to, or NaN. One that strays beyond `reach` is left to others."""
+
+    def with_first(others: np.ndarray) -> np.ndarray:
+        return np.column_stack([0 * others[:, 0], others])
+
+    return with_first(
+        newton(
+            lambda rows, at: residual(rows, with_first(at)),
+            lags[:, 1:],
+            tolerance,
+            LONGEST_STEP,
+            iterations,
+            reach=reach,
+        ).value
+    )
 
 
 def stability_types(eigenvalues: np.ndarray) -> np.ndarray:

@@ -7,10 +7,10 @@ from polyrhythm.attractors.runs import MOST_LEAPS, REMEMBERED, Runs, Unsettled, 
 from polyrhythm.attractors.search import PROOF, Search
 from polyrhythm.events.trains import Trains, repeats
 from polyrhythm.flow import fixed
-from polyrhythm.flow.ensemble import Method
+from polyrhythm.flow.ensemble import Method, Traps
 from polyrhythm.flow.flow import Flow
 from polyrhythm.solutions import rests
-from polyrhythm.survey.launch import Launcher
+from polyrhythm.survey.launch import Launcher, basis
 
 # Ages and epochs are in cycles.
 SHORTEST_EPOCH = 2.5
@@ -49,12 +49,17 @@ class Finder:
         sooner = np.array([4 if search.wanders else 1 for search in self.searches])
         return np.where(runs.method == Method.RK4, (self.cheap_until / sooner)[runs.owner], 0)
 
+    def traps(self, owner: np.ndarray) -> Traps:
+        points, index = np.unique(owner, return_inverse=True)
+        lists = [self.searches[point].traps for point in points]
+        return Traps(np.concatenate(lists), np.cumsum([0, *map(len, lists)])[index], np.full(len(owner), -1))
+
     def find_rests(self, points: np.ndarray) -> None:
         at, size = self.launcher.at, len(self.system.y)
-        plain = np.array([self.launcher.free(point).shape[1] == size for point in points], bool)
+        plain = np.array([basis(self.launcher, point).shape[1] == size for point in points], bool)
         batches = np.array_split(points[plain], 1 + plain.sum() * size**2 // 2**13)
         for batch in (batch for batch in [*batches, *points[~plain, None]] if len(batch)):
-            owner, free = batch.repeat(rests.GUESSES), self.launcher.free(batch[0])
+            owner, free = batch.repeat(rests.GUESSES), basis(self.launcher, batch[0])
             shift = rests.guesses(at.low[batch], at.high[batch]).reshape(-1, size) - at.start[owner]
             states = at.start[owner] + self.launcher.allowed(owner, shift)
             found = rests.stable_rests(self.system, at.point[owner], states, at.scale[owner], free)
@@ -103,7 +108,7 @@ class Finder:
         age, left = runs.age, self.cycles - runs.age
         length = np.where(age < YOUNG, np.minimum(age / 4, left), age / 2)
         cheap_for = self.cheap_age(runs) - age
-        cheap, has_traps = cheap_for > 1, np.array([bool(search.attractors) for search in self.searches])
+        cheap, has_traps = cheap_for > 1, np.array([len(search.traps) > 1 for search in self.searches])
         doubled = np.minimum(np.maximum(age, FIRST_EPOCH), cheap_for)
         length = np.where(
             cheap & (has_traps[runs.owner] | (age >= YOUNG)), np.maximum(length, doubled), length
@@ -117,7 +122,6 @@ class Finder:
         if self.launcher.chooses:
             precise = (slow | (runs.group >= 0) | (age >= OLD) & ~cheap) & (runs.method == Method.RK4)
             runs.method[precise] = self.launcher.at.adaptive[runs.owner[precise]]
-            runs.double[precise] = True
         runs.tolerance[runs.group >= 0] = WITNESS_TOLERANCE
         if len(old := np.flatnonzero(age >= YOUNG)):
             self.nudge(runs, old, JIGGLE)
@@ -171,8 +175,9 @@ class Finder:
         began, elapsed, state = runs.time.copy(), runs.elapsed.copy(), runs.state.copy()
         usual = SPARE_STEPS + STIFF * span / self.launcher.at.step[runs.owner]
         until = began + span * np.where(runs.method == Method.RK4, 1 - 1e-6, 1)
-        attempts = np.minimum(usual, 1 + self.affordable(runs))
-        spikes = Flow(self.system).run(runs, until, attempts=attempts)
+        traps, attempts = self.traps(runs.owner), np.minimum(usual, 1 + self.affordable(runs))
+        spikes = Flow(self.system).run(runs, until, attempts=attempts, traps=traps)
+        runs.fate = np.where(traps.caught >= 0, traps.caught, runs.fate).astype(np.int32)
         self.charge(runs, elapsed)
         stiff = (runs.elapsed - elapsed >= usual) & (runs.method == Method.DORMAND_PRINCE)
         if stiff.any() and self.launcher.asked is None:
@@ -181,8 +186,7 @@ class Finder:
         again = ~runs.alive & (runs.method == Method.RK4) & self.launcher.chooses
         runs.state[again], runs.method[again] = state[again], self.launcher.at.adaptive[runs.owner[again]]
         spikes[again], runs.recent[again] = np.nan, np.nan
-        runs.double[again] = True
-        free, passed = np.arange(len(runs)), np.where(again, 0, runs.time - began)
+        free, passed = np.flatnonzero(traps.caught < 0), np.where(again, 0, runs.time - began)
         spikes = spikes[free]
         trains = Trains.of(spikes, runs.recent[free], runs.time[free], runs.state[free], passed[free])
         runs.recent[free] = runs.time[free, None, None] - trains.ago[..., :REMEMBERED]

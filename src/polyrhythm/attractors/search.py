@@ -10,10 +10,13 @@ from polyrhythm.attractors.description import FEWEST_ONSETS, Rhythm, Timing
 from polyrhythm.attractors.shooting import Shooter
 from polyrhythm.circuit.symmetry import Symmetry
 from polyrhythm.events.trains import Repeats, Trains
+from polyrhythm.flow.c import kernels as native
+from polyrhythm.flow.c.compiler import compiler
+from polyrhythm.flow.ensemble import Traps
 from polyrhythm.flow.paths import Path
 from polyrhythm.lags import torus_distance
 from polyrhythm.solutions import rests
-from polyrhythm.survey.launch import Launcher
+from polyrhythm.survey.launch import Launcher, basis
 from polyrhythm.survey.survey import stationary
 
 Attractor = Rest | Cycle | Wandering
@@ -38,6 +41,7 @@ class Search:
         self.shooter, self.budget, self.spent = Shooter(launcher, point), budget, 0.0
         self.attractors: list[Attractor] = []
         self.images: list[dict[int, int]] = [{} for _ in symmetries]  # of attractors, by their indices
+        self.traps = np.zeros(1)  # of the orbits with spikes, for the C kernels
         self.tried: list[tuple[np.ndarray, float, float]] = []  # pattern, period and age of fruitless looks
         self.neutral = False  # an orbit was found that neither attracts nor repels
         self.restless = False  # a run was seen whose spikes repeat while its state does not
@@ -60,9 +64,13 @@ class Search:
 
     def capture(self, trains: Trains) -> np.ndarray:
         """For each lane, the index of the rest or cycle that it has reached, or -1."""
-        reached = np.full(len(trains), -1)
+        reached, in_c = np.full(len(trains), -1), bool(compiler())
+        if in_c and len(self.traps) > 1:
+            native.trap_lanes(
+                Traps(self.traps, np.zeros(len(trains), int), reached), trains.ago, trains.state
+            )
         for index, attractor in enumerate(self.attractors):
-            if isinstance(attractor, Wandering):
+            if isinstance(attractor, Wandering) or (in_c and attractor.rhythm.spikes.any()):
                 continue
             if len(live := np.flatnonzero(reached < 0)):
                 reached[live[attractor.captures(trains[live])]] = index
@@ -86,6 +94,8 @@ class Search:
             index += 1
 
     def append(self, new: Rest | Cycle) -> int:
+        if isinstance(new, Cycle) and new.rhythm.spikes.any():
+            self.traps = np.concatenate([self.traps[:-1], new.trap(len(self.attractors)), [0]])
         self.attractors.append(new)
         return len(self.attractors) - 1
 
@@ -108,7 +118,7 @@ class Search:
                 np.tile(row, (len(few), 1)) for row in (self.launcher.at.point[self.point], self.scale)
             )
             self.add_rests(
-                rests.stable_rests(self.system, points, few, scales, self.launcher.free(self.point))
+                rests.stable_rests(self.system, points, few, scales, basis(self.launcher, self.point))
             )
             reached = self.capture(trains)
         period, vain = (

@@ -13,7 +13,7 @@ from polyrhythm.flow.flow import Flow
 from polyrhythm.flow.paths import Path, Paths
 from polyrhythm.solutions.calm import calmest, states_at
 from polyrhythm.solutions.space import difference
-from polyrhythm.survey.launch import Launcher
+from polyrhythm.survey.launch import Launcher, basis
 from polyrhythm.survey.survey import swings
 
 # Distances are in units of each variable's scale.
@@ -130,7 +130,7 @@ class Shooter:
 
     def probes(self, state: np.ndarray, size: float) -> np.ndarray:
         """The state, then copies nudged in a few directions, then in the opposite ones."""
-        free = self.launcher.free(self.point)
+        free = basis(self.launcher, self.point)
         shifts = np.random.default_rng(0).uniform(-size, size, (PROBES, free.shape[1])) @ free.T * self.scale
         return state + np.vstack([0 * state, shifts, -shifts])
 
@@ -183,13 +183,13 @@ class Shooter:
         return Return(state, periods[turn], missed[turn], drifts)
 
     def gap(self, state: np.ndarray, end: np.ndarray) -> np.ndarray:
-        return difference(self.system, end, state) / self.scale @ self.launcher.free(self.point)
+        return difference(self.system, end, state) / self.scale @ basis(self.launcher, self.point)
 
     def derivatives(
         self, state: np.ndarray, period: float, nudge: float, central: bool
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The gap after one period, and the end's derivatives by start and log period, in free directions."""
-        free = self.launcher.free(self.point)
+        free = basis(self.launcher, self.point)
         shifts = nudge * self.scale * np.vstack([free.T, np.zeros(len(state))])
         stretch, sides = np.append(np.zeros(free.shape[1]), nudge / 10), (1, -1)[: 1 + central]
         ends = self.flow(
@@ -206,7 +206,7 @@ class Shooter:
 
         Derivatives cost a run per variable, so they are kept for as long as they serve.
         """
-        free, last, moved, central = self.launcher.free(self.point), np.inf, np.inf, False
+        free, last, moved, central = basis(self.launcher, self.point), np.inf, np.inf, False
         for _ in range(ITERATIONS):
             if moved > STALE:
                 gap, monodromy, flow = self.derivatives(state, period, NUDGE, central)

@@ -13,8 +13,8 @@ from polyrhythm.circuit.model import System
 from polyrhythm.flow.ensemble import Ensemble
 from polyrhythm.flow.flow import Flow
 from polyrhythm.flow.paths import Path
-from polyrhythm.solutions.orbits import Orbits, solve
 from polyrhythm.solutions.section import CONVERGED, ITERATIONS, LONGEST_STEP, MOST_ATTEMPTS, copies, flow
+from polyrhythm.solutions.single import Orbits, solve
 from polyrhythm.solutions.space import difference
 
 WITH_ONSET = 1e-6  # cycles: a reset that follows an onset so soon comes with it

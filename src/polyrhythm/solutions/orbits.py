@@ -1,121 +1,232 @@
-"""Periodic orbits by shooting, with their monodromy matrices."""
+"""Periodic orbits, stable or not, through stiffness, jumps and resets: the one solver, and its error estimates.
+
+At each of a few LEVELS of precision, as long as an orbit needs a finer one:
+
+1. Newton's method solves the equations of multiple shooting.
+2. The best shot is run again, a hundred times as precisely. The correction that this asks for is applied, and
+   its size is the orbit's `error`. It is large where a multiplier is near 1, as under very weak coupling.
+3. The multipliers are taken from central differences, and again from forward and from backward ones. How far the
+   leading one moves is its error: the noise of the differences, and its change over the nudge. That grows in
+   proportion if the orbit's error is larger than the nudge. What the trivial multiplier lacks of 1 is added.
+"""
 
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from polyrhythm.circuit.evaluate import velocity
-from polyrhythm.circuit.model import System
-from polyrhythm.events.spikes import heights
-from polyrhythm.flow import variational
-from polyrhythm.solutions.space import difference
-from polyrhythm.tables import Table
-
-SEGMENTS = 16  # of a shot at a network's orbit
-
-
-class Shot(NamedTuple):
-    """One period from a guess, and Newton's correction to the guess."""
-
-    path: np.ndarray  # (orbit, segment, variable), from the guess on
-    jacobians: np.ndarray  # of each segment
-    monodromy: np.ndarray
-    shift: np.ndarray
-    delay: np.ndarray
-
-    def error(self, period: np.ndarray) -> np.ndarray:
-        """The size of the correction, relative to the orbit's extent and period."""
-        extent = np.ptp(self.path, axis=1) + 1e-3 * abs(self.path[:, 0]) + 1e-300
-        return np.maximum((abs(self.shift) / extent).max(axis=1), abs(self.delay / period))
+from polyrhythm.circuit.switches import switches
+from polyrhythm.events.spikes import cell_heights
+from polyrhythm.flow.ensemble import Ensemble
+from polyrhythm.flow.flow import Flow
+from polyrhythm.flow.paths import Paths
+from polyrhythm.flow.space import difference
+from polyrhythm.solutions.corners import growth
+from polyrhythm.solutions.multipliers import multipliers, product
+from polyrhythm.solutions.newton import newton, solve
+from polyrhythm.solutions.sampling import between_events, recorded, restarted, states_at
+from polyrhythm.solutions.shooting import Shooting, Shot
+from polyrhythm.tables import Table, slabs
 
 
-def solve(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
-    """Many linear systems; NaN for those that are singular or not finite."""
-    if matrices.shape[-1] == 2:  # ten times as fast as LAPACK on so small a system
-        (a, b), (c, d), (x, y) = *np.moveaxis(matrices, (-2, -1), (0, 1)), np.moveaxis(vectors, -1, 0)
-        determinant = np.where((determinant := a * d - b * c) == 0, np.nan, determinant)
-        return np.stack([d * x - b * y, a * y - c * x], axis=-1) / determinant[..., None]
-    with np.errstate(all="ignore"):
-        good = np.isfinite(determinant := np.linalg.det(matrices)) & (determinant != 0)
-    solution = np.full(vectors.shape, np.nan)
-    solution[good] = np.linalg.solve(matrices[good], vectors[good, :, None])[..., 0]
-    return solution
+class Level(NamedTuple):
+    tolerance: float  # of a step
+    nudge: float  # of the differences. Newton's method ends with a step this short
 
 
-def product(jacobians: np.ndarray) -> np.ndarray:
-    """J[last] ... J[1] J[0] along axis 1."""
-    while (count := jacobians.shape[1]) > 1:
-        paired = jacobians[:, 1::2] @ jacobians[:, : count - 1 : 2]
-        jacobians = np.concatenate([paired, jacobians[:, count - count % 2 :]], axis=1)
-    return jacobians[:, 0]
-
-
-def shoot(
-    system: System, points: np.ndarray, state: np.ndarray, period: np.ndarray, segments: int, substeps: int
-) -> Shot:
-    """Newton's step for: the flow returns to `state` after `period`, and `state` is at cell 1's onset."""
-    ends, jacobians = variational.flows(system, state, points, period, segments, substeps)
-    n = state.shape[1]
-    with np.errstate(all="ignore"):
-        monodromy = product(jacobians)
-        bordered = np.zeros((len(state), n + 1, n + 1))
-        bordered[:, :n, :n] = monodromy - np.eye(n)
-        bordered[:, :n, n] = velocity(system, ends[:, -1], points)
-        bordered[:, n, system.onsets[0].variable] = 1
-        residual = np.column_stack([difference(system, ends[:, -1], state), heights(system, state.T, np)[0]])
-        correction = -solve(bordered, residual)
-    path = np.concatenate([state[:, None], ends[:, :-1]], axis=1)
-    return Shot(path, jacobians, monodromy, correction[:, :n], correction[:, n])
+# Distances are in units of each variable's scale.
+LEVELS = (Level(1e-9, 1e-5), Level(1e-11, 2e-6), Level(1e-13, 4e-7))
+FINEST = 1e-14  # tolerance; rounding allows no more
+SEGMENTS = 4  # serve an orbit that is tame enough to be simulated for a period
+LONGEST_STEP, ITERATIONS, SETBACKS = 0.1, 12, 2  # of Newton's method
+CLOSED = 1e-6  # with a larger gap there is no orbit, and precision would not help
+NEAR = 1e-3  # but it may, for a gap that Newton's method leaves this small
+# Of its swing, and so at most of the scale: the largest error of an orbit. Attractors are told apart at ten times
+# that distance, so it is also small beside the distance to any neighbour.
+ACCURATE = 1e-3
+CORNER = 3e-3  # by which the effects of opposite nudges may differ where the flow is smooth
+CORNER_ERROR = 0.01  # of a growth that is measured by runs alone
+HELD = 2**22  # entries of Newton's matrices at a time
 
 
 @dataclass
-class Orbits(Table):
-    """Periodic orbits of a network, stable or not."""
+class PeriodicOrbit(Table):
+    """Many orbits. Where Newton's method found none, `error` is infinite."""
 
-    converged: np.ndarray
-    state: np.ndarray  # at cell 1's onset
-    period: np.ndarray
-    multipliers: np.ndarray  # of the return map, largest first
-    directions: np.ndarray  # (orbit, variable, mode)
+    nodes: np.ndarray  # (orbit, segment, variable): states on the orbit, in order
+    spans: np.ndarray  # (orbit, segment): the time from each to the next
+    error: np.ndarray  # of the nodes, in units of the scale
+    swing: np.ndarray  # how far the nodes lie apart, up to 1
+    multipliers: np.ndarray  # largest first, without the trivial one; 0 for each conserved quantity
+    radius: np.ndarray  # the modulus of the first; at a corner, the factor by which nudges grow in a period
+    radius_error: np.ndarray
+    corner: (
+        np.ndarray
+    )  # jumps coincide, as in synchrony. Their order matters, so there are no true multipliers
+    steps: np.ndarray  # that all this took
+
+    @property
+    def state(self) -> np.ndarray:
+        return self.nodes[..., 0, :]
+
+    @property
+    def period(self) -> np.ndarray:
+        return self.spans.sum(axis=-1)
+
+    @property
+    def converged(self) -> np.ndarray:
+        """A spiral into a rest closes ever better too, but its error is as large as what is left of its swing."""
+        return self.error < ACCURATE * self.swing
+
+    @property
+    def stable(self) -> np.ndarray:
+        """Proven to be an attractor."""
+        return self.converged & (self.radius + self.radius_error < 1)
+
+    @property
+    def neutral(self) -> np.ndarray:
+        """It closes, and cannot be told from one of a continuum of orbits."""
+        return np.isfinite(self.error) & (self.swing > CLOSED) & ~(abs(self.radius - 1) > self.radius_error)
+
+
+def orbits_along(
+    flow: Flow,
+    ensemble: Ensemble,
+    free: np.ndarray,
+    paths: Paths,
+    begin: np.ndarray,
+    period: np.ndarray,
+    accuracy: float = np.inf,
+    segments: int = SEGMENTS,
+) -> PeriodicOrbit:
+    """The orbits that these paths of the ensemble nearly follow, for about a `period` from the time `begin`."""
+    times = between_events(paths, begin, begin + period, segments)
+    spans = np.diff(times, append=times[:, :1] + period[:, None])
+    return periodic_orbits(flow, ensemble, free, states_at(flow, ensemble, paths, times), spans, accuracy)
 
 
 def periodic_orbits(
-    system: System, points: np.ndarray, state: np.ndarray, period: np.ndarray, steps: int
-) -> Orbits:
-    """Polish guesses that are at cell 1's onset, with `steps` RK4 steps per period."""
-    state, period = state.astype(float), period.astype(float)
-    count, n = state.shape
-    orbits = Orbits(
-        np.zeros(count, bool),
-        state,
-        period,
-        np.full((count, n), np.nan + 0j),
-        np.full((count, n, n), np.nan + 0j),
+    flow: Flow,
+    ensemble: Ensemble,
+    free: np.ndarray,
+    nodes: np.ndarray,
+    spans: np.ndarray,
+    accuracy: float = np.inf,
+) -> PeriodicOrbit:
+    """The orbit near each guess, at the parameters and with the adaptive method of the ensemble's trajectory.
+
+    `free` holds each one's projector onto the directions that nothing conserves. Precision is raised until an
+    orbit is known to be stable or unstable, and its radius to this `accuracy`, relative to it or to 1.
+    """
+    count, segments, size = nodes.shape
+    unknown = np.full(count, np.nan)
+    orbits = PeriodicOrbit(
+        nodes=nodes.astype(float),
+        spans=spans.astype(float),
+        error=np.full(count, np.inf),
+        multipliers=np.full((count, size - 1), np.nan + 0j),
+        **{name: unknown.copy() for name in ("swing", "radius", "radius_error")},
+        corner=np.zeros(count, bool),
+        steps=np.zeros(count, int),
     )
-    live = np.flatnonzero(np.isfinite(period))
-    for _ in range(15):
-        if not len(live):
-            break
-        shot = shoot(system, points[live], state[live], period[live], SEGMENTS, -(-steps // SEGMENTS))
-        error = shot.error(period[live])
-        damping = 0.05 / np.maximum(error, 0.05)
-        state[live] += damping[:, None] * shot.shift
-        period[live] += damping * shot.delay
-        if len(done := live[error < 1e-8]):
-            orbits.converged[done] = True
-            orbits.multipliers[done], orbits.directions[done] = return_modes(
-                system, points[done], state[done], shot.monodromy[error < 1e-8]
-            )
-        live = live[(error >= 1e-8) & (error < 10)]
+    shooting = Shooting(flow, ensemble, free, np.zeros(count, int))
+    live = np.flatnonzero(np.isfinite(nodes.sum(axis=(1, 2)) + spans.sum(axis=1)))
+    for level in LEVELS:
+        again = np.zeros(count, bool)
+        for part in slabs(np.full(len(live), (segments * size) ** 2), HELD):
+            orbits[live[part]], again[live[part]] = _at_level(shooting, live[part], orbits[live[part]], level)
+        decided = orbits.converged & (abs(orbits.radius - 1) > orbits.radius_error)
+        precise = orbits.radius_error <= accuracy * np.maximum(1, orbits.radius)
+        live = np.flatnonzero(again & (orbits.corner | ~(decided & precise)))
+    if len(rows := np.flatnonzero(orbits.corner & orbits.converged & (orbits.radius < 1 + CORNER_ERROR))):
+        orbits.radius[rows] = growth(shooting, rows, orbits.state[rows], orbits.period[rows])
+        orbits.radius_error[rows] = CORNER_ERROR
+    orbits.steps = shooting.steps
     return orbits
 
 
-def return_modes(
-    system: System, points: np.ndarray, state: np.ndarray, monodromy: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Eigenvalues, largest first, and eigenvectors of the monodromy projected onto cell 1's onset."""
-    flow, index = velocity(system, state, points), system.onsets[0].variable
-    values, vectors = np.linalg.eig(monodromy - (flow / flow[:, [index]])[..., None] * monodromy[:, [index]])
-    order = np.lexsort((-values.imag, -abs(values)), axis=1)
-    return np.take_along_axis(values, order, axis=1), np.take_along_axis(vectors, order[:, None], axis=2)
+def _at_level(
+    shooting: Shooting, rows: np.ndarray, guess: PeriodicOrbit, level: Level
+) -> tuple[PeriodicOrbit, np.ndarray]:
+    """The orbits at this precision, and which of them are near enough to closing for a finer one."""
+    shot, system = _best_shot(shooting, rows, guess, level), shooting.flow.system
+    scale = shooting.ensemble.scale[rows, None]
+    with np.errstate(all="ignore"):
+        gaps = shooting.gaps(rows, shot.nodes, shot.spans, max(level.tolerance / 100, FINEST))
+        correction = -solve(shot.jacobian(), shooting.residual(rows, gaps))
+        gap, error = abs(gaps).max(axis=(1, 2)), abs(correction).max(axis=1)
+        correction[~(error < ACCURATE)] = 0
+        nodes, spans = shooting.moved(rows, shot.nodes, shot.spans, correction)
+        # A flag must repeat too, though no correction moves it.
+        closes = ((gap < CLOSED) | (error < 10 * level.nudge)) & (
+            abs(gaps - gaps @ shooting.free[rows]) < NEAR
+        ).all(axis=(1, 2))
+        error = np.where(closes, np.nan_to_num(error, nan=1) + level.tolerance, np.inf)
+
+        sides = shot.derivatives + np.multiply.outer([0, 1, -1], shot.asymmetry)
+        values = multipliers(sides, shot.first_rates)
+        radius, ahead, behind = abs(values).max(axis=2, initial=0)
+        noise = np.fmin(abs(ahead - radius) + abs(behind - radius), abs(radius - guess.radius))
+        curvature = abs(ahead - behind) * np.maximum(error / level.nudge - 1, 0)
+        carried = (shot.derivatives @ shot.first_rates[..., None])[..., 0]
+        trivial = np.prod((carried * shot.last_rates).sum(axis=2) / (shot.last_rates**2).sum(axis=2), axis=1)
+        radius_error = noise + curvature + radius * abs(trivial - 1) + level.tolerance / level.nudge * radius
+
+        apart = difference(system, nodes, nodes[:, :1]) / scale
+        kink = abs(shot.asymmetry).max(axis=(2, 3)) / abs(shot.derivatives).max(axis=(2, 3), initial=1)
+    swing = np.minimum(np.ptp(apart, axis=1).max(axis=1), 1)
+    corner = (kink > CORNER).any(axis=1) & bool(switches(system).tests)
+    found = PeriodicOrbit(nodes, spans, error, swing, values[0], radius, radius_error, corner, guess.steps)
+    return found, (gap < NEAR) & (swing > CLOSED)
+
+
+def _best_shot(shooting: Shooting, rows: np.ndarray, guess: PeriodicOrbit, level: Level) -> Shot:
+    """Of Newton's iterates the last, or if they do not converge, the one with the least gap."""
+    best = last = shooting.shot(rows, guess.nodes, guess.spans, *level)
+    best = best[np.arange(len(rows))]
+
+    def linearised(live: np.ndarray, unknowns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        if unknowns.any():
+            nodes, spans = shooting.moved(rows[live], guess.nodes[live], guess.spans[live], unknowns)
+            last[live] = shooting.shot(rows[live], nodes, spans, *level)
+            closer = live[abs(last.gaps[live]).max(axis=(1, 2)) < abs(best.gaps[live]).max(axis=(1, 2))]
+            best[closer] = last[closer]
+        return shooting.residual(rows[live], last.gaps[live]), last[live].jacobian()
+
+    start = np.zeros((len(rows), guess.nodes[0].size + 1))
+    converged = newton(linearised, start, level.nudge, LONGEST_STEP, ITERATIONS, SETBACKS).error < level.nudge
+    best[converged] = last[converged]
+    return best
+
+
+def turns(flow: Flow, ensemble: Ensemble, state: np.ndarray, period: np.ndarray) -> Paths:
+    """One period from a state on each orbit that is clear of events, with all its spikes."""
+    own = restarted(flow, ensemble, np.arange(len(state)), state)
+    # A cell that starts just below its threshold is armed if the turn before left it so.
+    unsure = np.flatnonzero((own.armed != (cell_heights(flow.system, state, own.threshold) < 0)).any(axis=1))
+    before = own[unsure]
+    flow.run(before, period[unsure], attempts=before.steps_allowed(period[unsure]))
+    own.armed[unsure] = before.armed
+    return flow.paths(own, period, attempts=own.steps_allowed(period))
+
+
+def orbits_through(
+    flow: Flow, ensemble: Ensemble, free: np.ndarray, period: np.ndarray, accuracy: float = np.inf
+) -> PeriodicOrbit:
+    """The orbits that pass near the ensemble's states in about these periods."""
+    known = np.isfinite(period + ensemble.state.sum(axis=1))
+    paths = recorded(flow, ensemble, np.where(known, period, 0))
+    with np.errstate(invalid="ignore"):
+        return orbits_along(
+            flow, ensemble, free, paths, 0 * period, np.where(known, period, np.nan), accuracy
+        )
+
+
+def leading_directions(flow: Flow, ensemble: Ensemble, free: np.ndarray, orbits: PeriodicOrbit) -> np.ndarray:
+    """At each orbit's state, the real part of the direction across the flow that has the largest multiplier."""
+    rows = np.arange(len(orbits))
+    shot = Shooting(flow, ensemble, free, 0 * rows).shot(rows, orbits.nodes, orbits.spans, *LEVELS[1])
+    along = shot.first_rates[:, 0] / np.linalg.norm(shot.first_rates[:, :1], axis=2)
+    across = free - along[:, :, None] * along[:, None]
+    values, vectors = np.linalg.eig(across @ product(shot.derivatives) @ across)
+    return vectors[rows, :, abs(values).argmax(axis=1)].real * ensemble.scale

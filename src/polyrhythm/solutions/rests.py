@@ -5,7 +5,7 @@ import numpy as np
 from polyrhythm.circuit.model import System
 from polyrhythm.circuit.resets import past_a_barrier
 from polyrhythm.flow.c.kernels import velocity
-from polyrhythm.solutions.orbits import solve
+from polyrhythm.solutions.single import solve
 from polyrhythm.solutions.space import difference
 
 GUESSES = 32  # per point, in and around the box that the state explores

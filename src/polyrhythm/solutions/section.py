@@ -11,7 +11,7 @@ from polyrhythm.circuit.switches import switches
 from polyrhythm.events.spikes import cell_heights
 from polyrhythm.flow.ensemble import Ensemble
 from polyrhythm.flow.flow import Flow
-from polyrhythm.solutions.orbits import Orbits, solve
+from polyrhythm.solutions.single import Orbits, solve
 from polyrhythm.solutions.space import difference
 
 # Distances are in units of each variable's scale.

@@ -5,26 +5,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from polyrhythm import statuses
-from polyrhythm.attractors.description import periodic
-from polyrhythm.circuit.evaluate import velocity
 from polyrhythm.circuit.model import System
-from polyrhythm.circuit.switches import switches
-from polyrhythm.events.bursts import first_spikes
-from polyrhythm.events.spikes import cell_heights
-from polyrhythm.flow.ensemble import Method
+from polyrhythm.events.bursts import first_spikes, pauses_of_orbit
 from polyrhythm.flow.flow import Flow
-from polyrhythm.flow.paths import Path
-from polyrhythm.solutions import section
 from polyrhythm.solutions.adjoint import Adjoint
-from polyrhythm.solutions.calm import calm_orbits, fired
-from polyrhythm.solutions.orbits import Shot, shoot
-from polyrhythm.solutions.space import free_directions
-from polyrhythm.survey.survey import Survey, lanes_on, survey
-from polyrhythm.tables import Table
+from polyrhythm.solutions.conserved import free_directions
+from polyrhythm.solutions.orbits import orbits_through, turns
+from polyrhythm.solutions.sampling import after_resets, duty_cycles, step_lengths
+from polyrhythm.survey.survey import Survey, ensemble_on, survey
+from polyrhythm.tables import Table, counted, entry, slabs
 
-MOST_STEPS = 2**19  # of RK4 per cycle
-FEWEST_ADAPTIVE = 256  # steps per cycle, so that nodes lie close even where the orbit is straight
-NEUTRAL = 1e-5  # a multiplier this close to 1 belongs to a family of orbits, which has no one phase
+TOLERANCE = 1e-11
+FEWEST_STEPS = 256  # per cycle, so that the adjoint's nodes lie close even where the orbit is straight
+HELD = 2**21  # numbers in the recorded steps at a time
 
 
 @dataclass
@@ -47,10 +40,7 @@ class Cycles(Table):
 
 
 def limit_cycles(system: System, points: np.ndarray, phases: int, detail: int = 0) -> Cycles:
-    """The cycle that the system reaches from its start.
-
-    Smooth cycles of one spike are shot all at once with RK4, which is many times faster than the general way.
-    """
+    """The cycle that the system reaches from its start, where that is proven to be stable."""
     first, count = survey(system, points), len(points)
     cycles = Cycles(
         np.array([_status(system, first[row]) for row in range(count)], object),
@@ -63,11 +53,9 @@ def limit_cycles(system: System, points: np.ndarray, phases: int, detail: int = 
         adjoint=np.full((count, phases, len(system.y)), np.nan),
         detail=np.full((count, detail, 3), np.nan),
     )
-    if not switches(system).tests and np.isfinite(system.onsets[0].threshold):
-        plain = first.ok & (first.method == Method.DORMAND_PRINCE) & (first.spikes <= 1).all(axis=1)
-        _with_rk4(system, points, first, cycles, plain)
-    for row in np.flatnonzero(first.ok & ~cycles.ok):
-        _with_adaptive_steps(system, points, first, cycles, int(row))
+    ok = np.flatnonzero(first.ok)
+    for part in slabs((4 * first.steps[ok] + phases) * len(system.y), HELD):
+        _fill(Flow(system), points[ok[part]], first[ok[part]], cycles, ok[part])
     return cycles
 
 
@@ -84,80 +72,47 @@ def _status(system: System, run: Survey) -> str:
     )
 
 
-def _with_adaptive_steps(system: System, points: np.ndarray, first: Survey, cycles: Cycles, row: int) -> None:
-    run, phases, voltage = first[[row]], cycles.orbit.shape[1], system.onsets[0].variable
-    lane = lanes_on(system, points[[row]], run, section.TOLERANCE)
-    lane.longest = run.period / FEWEST_ADAPTIVE
-    free = free_directions(system, points[row], (run.low + run.high)[0] / 2, run.scale[0])
-    orbit = (calm_orbits if system.resets else section.closed_orbits)(system, lane, run.period, free)[0]
-    if not abs(orbit.multipliers[0]) < 1 - NEUTRAL:
+def _fill(flow: Flow, points: np.ndarray, first: Survey, cycles: Cycles, rows: np.ndarray) -> None:
+    """These rows of `cycles`, from the runs that came back to their own states."""
+    system, ensemble = flow.system, ensemble_on(flow.system, points, first, TOLERANCE)
+    ensemble.longest = first.period / FEWEST_STEPS
+    free = free_directions(system, points, (first.low + first.high) / 2, first.scale)
+    orbits = orbits_through(flow, ensemble, free, first.period)
+    stable = orbits.stable
+    ensemble, free, rows, orbits = ensemble[stable], free[stable], rows[stable], orbits[stable]
+    if not len(rows):
         return
-    period, own = float(orbit.period), section.copies(lane, np.zeros(1, int), orbit.state[None])
-    own.armed = cell_heights(system, own.state, own.threshold) < own.rearm
-    turn = Flow(system).paths(own, np.array([period]), attempts=section.MOST_ATTEMPTS)[0]
-    if own.time[0] < period or not (adjoint := Adjoint(system, lane, turn, free)).consistent:
-        return
-    spikes, origin = _first_cell_spikes(system, turn, period)
-    rhythm = periodic(
-        system, run.threshold[0], Path(turn.time, turn.state, [spikes, *turn.spikes[1:]]), period
+    turn, period = turns(flow, ensemble, orbits.state, orbits.period), orbits.period
+    adjoint, spikes = Adjoint(flow, ensemble, free, turn), turn.spikes[:, :1]
+    pauses, phases = pauses_of_orbit(spikes, period)[:, 0], cycles.orbit.shape[1]
+    bursts = first_spikes(pauses).sum(axis=1)
+    # Of several onsets, phase 0 is the one after the longest pause.
+    onset = entry(spikes[:, 0], np.nan_to_num(pauses).argmax(axis=1))
+    origin = after_resets(turn, onset[:, None], period)
+    orbit, gradient = adjoint.at((origin + np.outer(period, np.arange(phases) / phases)) % period[:, None])
+    found = Cycles(
+        np.full(len(rows), statuses.OK, object),
+        period,
+        counted(spikes[:, 0]),
+        bursts,
+        duty_cycles(flow, ensemble, turn, period)[:, 0],
+        ensemble.threshold,
+        orbit,
+        gradient,
+        _detail(adjoint, origin, counted(spikes[:, 0]) > 1, cycles.detail.shape[1]),
     )
-    cycles.status[row], cycles.period[row], cycles.duty_cycle[row] = statuses.OK, period, rhythm.duty_cycle[0]
-    cycles.spikes[row], cycles.bursts[row] = rhythm.spikes[0], rhythm.bursts[0]
-    cycles.orbit[row], cycles.adjoint[row] = adjoint.at(
-        (origin + period * np.arange(phases) / phases) % period
-    )
-    if len(spikes) > 1 and (samples := cycles.detail.shape[1]):
-        steps = np.arange(len(turn.time))
-        times = np.interp(np.linspace(0, steps[-1], samples), steps, turn.time)
-        phase = np.where(times < origin, 1, 0) + (times - origin) / period
-        detail = np.column_stack([phase, *(each[:, voltage] for each in adjoint.at(times))])
-        cycles.detail[row] = detail[np.argsort(phase, kind="stable")]
+    good = adjoint.consistent & (bursts > 0)
+    cycles[rows[good]] = found[good]
 
 
-def _first_cell_spikes(system: System, turn: Path, period: float) -> tuple[np.ndarray, float]:
-    """Those of one turn, and the time of phase 0. A turn begins at an onset; with resets, in a calm."""
-    spikes = turn.spikes[0]
-    if not system.resets:  # the spike at the seam may or may not have been seen at the turn's end
-        return np.append(0, spikes[spikes < period * (1 - section.CONVERGED)]), 0.0
-    onset = spikes[first_spikes(np.diff(spikes, prepend=spikes[-1] - period))][0]
-    return spikes, fired(turn, onset, period)
-
-
-def _with_rk4(system: System, points: np.ndarray, first: Survey, cycles: Cycles, pending: np.ndarray) -> None:
-    """The step is halved until that moves the orbit by less than 2e-6, which leaves a fifteenth of that."""
-    state, period, phases = first.state.copy(), first.period.copy(), cycles.orbit.shape[1]
-    substeps = 2 ** np.ceil(np.log2(np.fmax(2 * first.steps / phases, 1))).astype(int)
-    refined = np.zeros(len(points), bool)
-    for _ in range(24):
-        pending &= substeps * phases <= MOST_STEPS
-        for count in np.unique(substeps[pending])[::-1]:
-            at = np.flatnonzero(pending & (substeps == count))
-            shot = shoot(system, points[at], state[at], period[at], phases, int(count))
-            error = shot.error(period[at])
-            state[at] += shot.shift
-            period[at] += shot.delay
-            done = refined[at] & (error < 2e-6)
-            now = cell_heights(system, shot.path[done], first.threshold[at[done], None])[..., 0]
-            single = np.count_nonzero((now[:, 1:-1] < 0) & (now[:, 2:] >= 0), axis=1) == 0
-            if len(rows := at[done][single]):
-                kept, now = Shot(*(part[done][single] for part in shot)), now[single]
-                following = np.roll(now, -1, axis=1)
-                above = (np.maximum(now, 0) + np.maximum(following, 0)) / (abs(now) + abs(following))
-                cycles.status[rows], cycles.period[rows] = statuses.OK, period[rows]
-                cycles.spikes[rows], cycles.bursts[rows], cycles.duty_cycle[rows] = 1, 1, above.mean(axis=1)
-                cycles.orbit[rows] = kept.path
-                cycles.adjoint[rows] = _adjoint(system, points[rows], kept, period[rows])
-            refined[at] = error < 1e-4  # Newton's next error is the square of this
-            substeps[at[refined[at]]] *= 2
-            pending[at] = ~done & (error < 1)
-
-
-def _adjoint(system: System, points: np.ndarray, shot: Shot, period: np.ndarray) -> np.ndarray:
-    """The monodromy's left eigenvector for 1, carried backward (the stable way), with Q . f = 1 / T."""
-    values, vectors = np.linalg.eig(shot.monodromy.swapaxes(1, 2))
-    gradient = vectors[np.arange(len(values)), :, abs(values - 1).argmin(axis=1)].real
-    gradient /= (period * (gradient * velocity(system, shot.path[:, 0], points)).sum(axis=1))[:, None]
-    adjoint = np.empty_like(shot.path)
-    for phase in reversed(range(adjoint.shape[1])):
-        adjoint[:, phase] = gradient = np.einsum("pi,pij->pj", gradient, shot.jacobians[:, phase])
-    return adjoint
+def _detail(adjoint: Adjoint, origin: np.ndarray, wanted: np.ndarray, samples: int) -> np.ndarray:
+    """At times that are as dense as the steps are."""
+    turn, voltage = adjoint.turns, adjoint.flow.system.onsets[0].variable
+    if not (wanted.any() and samples):
+        return np.full((len(wanted), samples, 3), np.nan)
+    step, share = np.divmod(np.outer(np.diff(turn.edges) - 1, np.arange(samples) / samples), 1)
+    step = turn.edges[:-1, None] + step.astype(int)
+    times = np.where(wanted[:, None], turn.time[step] + share * step_lengths(turn)[step], np.nan)
+    phase = (times - origin) / adjoint.period[:, None] % 1
+    detail = np.stack([phase, *(each[..., voltage] for each in adjoint.at(times))], axis=2)
+    return np.take_along_axis(detail, np.argsort(phase, kind="stable")[..., None], axis=1)

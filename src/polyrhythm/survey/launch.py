@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -11,10 +12,12 @@ from polyrhythm.circuit.switches import needs_every_digit, switches
 from polyrhythm.flow.ensemble import Ensemble, Method
 from polyrhythm.flow.fixed import BLOCK
 from polyrhythm.flow.flow import Flow
+from polyrhythm.flow.space import difference, with_hidden_angles
 from polyrhythm.settings import MOST_STEPS_PER_CYCLE, Integration
-from polyrhythm.solutions.space import difference, free_directions, with_hidden_angles
+from polyrhythm.solutions.conserved import free_directions, projected
 from polyrhythm.survey import survey
 from polyrhythm.survey.scales import Scales, scales
+from polyrhythm.tables import slabs
 
 ONSET_TOLERANCE = 2e-4  # cycles, over the first two cycles
 GIVEN_STEP_TOLERANCE = 0.05  # the same for `integration.step`, whose accuracy is left to the user
@@ -26,6 +29,7 @@ STEP_TOLERANCE = 1e-6  # of an adaptive step in a sweep, relative to each variab
 FEWEST_ADAPTIVE = 24  # steps per cycle, so that none leaps over a brief event
 STEP_DIGITS = 5
 TRIALS = 8  # starts per point from which method and step are chosen
+HELD = 2**21  # entries of projectors at a time
 KICK = 0.04  # of each variable's range
 
 
@@ -65,7 +69,7 @@ class Launcher:
         )
         self.asked = None if integration.method == "auto" else Method[integration.method.upper()]
         found = scales(circuit, self.system, points, phases, self.asked or None)
-        count, self._free = len(points), dict[int, np.ndarray]()
+        count = len(points)
         self.at = at = Launch(
             **vars(found),
             method=np.full(count, Method.RK4, np.int8),
@@ -95,6 +99,10 @@ class Launcher:
             at.step[:] = [float(f"{step:.{STEP_DIGITS}g}") for step in at.step]
 
     @property
+    def flow(self) -> Flow:
+        return Flow(self.system)
+
+    @property
     def voltages(self) -> list[int]:
         return [onset.variable for onset in self.system.onsets]
 
@@ -115,20 +123,21 @@ class Launcher:
         names = [Method(method).name.lower() for method in self.at.method]
         return np.where(np.isfinite(self.at.step), names, "").astype(object)
 
-    def free(self, point: int) -> np.ndarray:
-        """The directions in which a state may be moved, in units of `at.scale`."""
-        if point not in self._free:
-            at = self.at[point]
-            self._free[point] = free_directions(self.system, at.point, (at.low + at.high) / 2, at.scale)
-        return self._free[point]
+    @cached_property
+    def free(self) -> np.ndarray:
+        """For each point, the projector onto the directions in which a state may move, in units of `at.scale`."""
+        at = self.at
+        return free_directions(
+            self.system, at.point, (at.low + at.high) / 2, np.where(at.scale > 0, at.scale, 1)
+        )
 
     def allowed(self, owner: np.ndarray, shift: np.ndarray) -> np.ndarray:
         """The part of each displacement that changes no conserved quantity."""
-        shift = shift.copy()
-        for point in np.unique(owner):
-            if (free := self.free(point)).shape[1] < len(free):
-                scale = self.at.scale[point]
-                shift[owner == point] = shift[owner == point] / scale @ free @ free.T * scale
+        shift, bound = shift.copy(), (self.free != np.eye(shift.shape[1])).any(axis=(1, 2))
+        rows = np.flatnonzero(bound[owner])
+        for part in slabs(np.full(len(rows), self.free[:1].size), HELD):
+            own = owner[rows[part]]
+            shift[rows[part]] = projected(self.free[own], self.at.scale[own], shift[rows[part]])
         return shift
 
     def states(self, owner: np.ndarray, lags: np.ndarray, spread: np.ndarray | None = None) -> np.ndarray:
@@ -185,7 +194,6 @@ class Launcher:
         """Adaptive lanes, whatever the method of the sweep."""
         ensemble = self.ensemble(owner, state)
         ensemble.method, ensemble.tolerance[:] = self.at.adaptive[owner], tolerance
-        ensemble.double[:] = True
         return ensemble
 
     def fix_step(self, live: np.ndarray, tolerance: float) -> np.ndarray:
@@ -244,7 +252,7 @@ class Launcher:
             ensemble, stiff = self.trial_lanes(live), []
             for index, point in enumerate(live):
                 own = ensemble[np.arange(TRIALS // 2) + TRIALS * index]
-                paths = Flow(self.system).paths(own, np.full(len(own), 2 * at.period[point]), attempts=2**13)
+                paths = self.flow.paths(own, np.full(len(own), 2 * at.period[point]), attempts=2**13)
                 runs = [run for run, alive in zip(paths, own.alive, strict=True) if alive]
                 if runs:
                     at.step[point] = np.median(own.time[own.alive] / own.elapsed[own.alive])
@@ -255,7 +263,7 @@ class Launcher:
             live = live[
                 np.array(stiff, bool) & (at.adaptive[live] == Method.DORMAND_PRINCE) & (self.asked is None)
             ]
-            at.adaptive[live] = Flow(self.system).stiff_method
+            at.adaptive[live] = self.flow.stiff_method
 
     def trial_lanes(self, points: np.ndarray) -> Ensemble:
         owner = np.repeat(points, TRIALS)
@@ -267,7 +275,7 @@ class Launcher:
         """Each cell's second spike in periods, as (point, start, cell). Inf: the lane blew up; -1: none."""
         ensemble, period = self.trial_lanes(points), np.repeat(self.at.period[points], TRIALS)
         ensemble.step = np.repeat(step, TRIALS)
-        spikes = Flow(self.system).run(ensemble, 4 * period)
+        spikes = self.flow.run(ensemble, 4 * period)
         second = spikes[..., 1] / period[:, None] if spikes.shape[2] > 1 else spikes[..., 0] * np.nan
         second = np.where(second < 4, second, -1.0)
         second[~ensemble.alive & (second < 0).any(axis=1)] = np.inf
@@ -284,3 +292,8 @@ def _disagreement(coarse: np.ndarray, fine: np.ndarray) -> np.ndarray:
     with np.errstate(invalid="ignore"):
         error = np.sort(abs(coarse - fine).max(axis=2), axis=1)
     return np.where(np.isfinite(error[:, -1]), error[:, -3], np.inf)
+
+
+def basis(launcher: Launcher, point: int) -> np.ndarray:
+    values, vectors = np.linalg.eigh(launcher.free[point])
+    return np.eye(len(values)) if values.min() > 0.5 else vectors[:, values > 0.5]

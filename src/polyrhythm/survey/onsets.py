@@ -129,7 +129,7 @@ def _gaps(spikes: np.ndarray, otherwise: np.ndarray) -> tuple[np.ndarray, np.nda
 def _common_gap(trains: list[np.ndarray]) -> tuple[float, bool]:
     """One cell's gap, and whether it finds in every run the bursts that the run shows by itself."""
     runs = [np.diff(times) for times in trains if len(times) > 2]
-    gaps = [bursts.gap(intervals) for intervals in runs]
+    gaps = [float(bursts.gap(intervals)) for intervals in runs]
     if not any(gaps):
         return 0.0, True
     intervals = np.concatenate(runs)

@@ -11,8 +11,9 @@ from polyrhythm.circuit.model import Circuit, System
 from polyrhythm.circuit.resets import thresholds
 from polyrhythm.circuit.time.clocks import is_clock
 from polyrhythm.flow.ensemble import Method
-from polyrhythm.solutions import rests
-from polyrhythm.solutions.space import free_directions
+from polyrhythm.flow.flow import Flow
+from polyrhythm.solutions.conserved import free_directions
+from polyrhythm.solutions.equilibria import GUESSES, equilibria, guesses
 from polyrhythm.survey import stimulus
 from polyrhythm.survey.survey import ASIDE, Survey, sample_cycle, survey
 from polyrhythm.tables import Table
@@ -112,18 +113,20 @@ def _rest_relays(circuit: Circuit, at: Scales, rows: np.ndarray) -> None:
     """A relay cell that has just one stable rest when alone starts there. Others stay NaN."""
     found: dict[System, np.ndarray] = {}
     for relay, first in zip(circuit.relays, circuit.firsts[circuit.size :], strict=False):
-        columns, owner = slice(first, first + len(relay.y)), rows.repeat(rests.GUESSES)
+        columns, size = slice(first, first + len(relay.y)), len(relay.y)
         if relay not in found and not relay.resets:  # whose rest may lie beyond the reset
-            guesses = rests.guesses(at.low[rows, columns], at.high[rows, columns])
-            scale = np.maximum(
-                at.scale[owner, columns], abs(guesses).max(axis=1).repeat(rests.GUESSES, axis=0)
+            guess, owner = (
+                guesses(at.low[rows, columns], at.high[rows, columns]),
+                np.arange(len(rows)).repeat(GUESSES),
             )
-            states = rests.stable_rests(
-                relay, at.point[owner], guesses.reshape(len(owner), -1), scale, np.eye(len(relay.y))
-            ).reshape(guesses.shape)
-            low, high = np.fmin.reduce(states, axis=1), np.fmax.reduce(states, axis=1)
-            one = (high - low < rests.SAME * at.scale[rows, columns]).all(axis=1, keepdims=True)
-            found[relay] = np.where(one, low, np.nan)[:, None]
+            scale, free = np.maximum(at.scale[rows, columns], abs(guess).max(axis=1)), np.eye(size)[None]
+            rests = equilibria(
+                Flow(relay), at.point[rows], scale, free.repeat(len(rows), 0), owner, guess.reshape(-1, size)
+            )
+            rests = rests[rests.stable]
+            rests = rests[np.bincount(rests.owner)[rests.owner] == 1]
+            found[relay] = np.full((len(rows), 1, size), np.nan)
+            found[relay][rests.owner, 0] = rests.state
         at.orbit[rows, :, columns] = found.get(relay, np.nan)
 
 
@@ -138,8 +141,8 @@ def _survey_network(network: System, points: np.ndarray, own: np.ndarray, method
     shifts, starts = np.random.default_rng(0).uniform(-0.5, 0.5, (DISTURBED, len(network.y))), []
     for row, start in zip(quiet, own[quiet], strict=True):
         reach = np.maximum.reduce([abs(start), found.highest[row] - found.lowest[row], found.scale[row]])
-        free = free_directions(network, points[row], start, reach)
-        moved = start + shifts @ free @ free.T * reach
+        free = free_directions(network, points[[row]], start[None], reach[None])[0]
+        moved = start + shifts @ free * reach
         starts.append(np.where(is_clock(network), moved.clip(found.lowest[row], found.highest[row]), moved))
     if len(quiet):
         again = survey(

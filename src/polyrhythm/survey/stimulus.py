@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from polyrhythm.circuit.evaluate import velocity
 from polyrhythm.circuit.model import LeadIn, System
 from polyrhythm.circuit.time import course
 from polyrhythm.circuit.time.terms import expressions, sampled
@@ -13,7 +14,7 @@ from polyrhythm.flow.flow import Flow
 TOLERANCE = 1e-9
 ENDED = 1e-6  # of its swing: a stimulus this near to its limit is over
 MOST_STEPS = 2**19  # between two landmarks. By then the state has settled, and the clock skips the rest
-ASIDE = 1e-9  # a file may start exactly on the 0 / 0 of a rate function
+ASIDE = 1e-7  # far enough from 0 / 0 for a quotient to keep most of its digits
 
 
 def drive_periods(system: System, points: np.ndarray) -> np.ndarray:
@@ -46,7 +47,20 @@ def own_starts(system: System, points: np.ndarray) -> np.ndarray:
         carried = _carried(system.lead_in, points, end)
         alive = np.isfinite(carried).all(axis=1)  # a stimulus that blows it up leaves the start as it is
         start[alive, : carried.shape[1]] = carried[alive]
-    return start
+    return off_singularities(system, start, points)
+
+
+def off_singularities(system: System, states: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """The states, moved a hair where a rate is 0 / 0, as a Goldman-Hodgkin-Katz current is at 0 mV."""
+    with np.errstate(all="ignore"):
+        undefined = ~np.isfinite(velocity(system, states, points))
+    if not undefined.any():
+        return states
+    reads = np.array([[rate.has(y) for y in system.y] for rate in system.rates])
+    reads[:, [rate == 0 for rate in system.rates]] = False  # flags and constants keep their exact values
+    # Each moves by another share, since the singularity may lie where two are equal.
+    shares = ASIDE * np.linspace(1, 2, len(system.y))
+    return states + (undefined @ reads) * shares * np.where(states == 0, 1, abs(states))
 
 
 def _carried(lead_in: LeadIn, points: np.ndarray, end: np.ndarray) -> np.ndarray:
@@ -54,7 +68,10 @@ def _carried(lead_in: LeadIn, points: np.ndarray, end: np.ndarray) -> np.ndarray
     system, count = lead_in.system, len(points)
     marks = course.landmarks(expressions(system), points, system.y[-1])
     marks = np.minimum(np.column_stack([marks, end]), end[:, None]).T
-    state, none = np.tile(system.start, (count, 1)) * (1 + ASIDE), np.zeros((count, len(system.onsets)))
+    state, none = (
+        off_singularities(system, np.tile(system.start, (count, 1)), points),
+        np.zeros((count, len(system.onsets))),
+    )
     ensemble = Ensemble.at(system, state, points, np.full(count, 1e-9), none - np.inf, none)
     ensemble.method[:], ensemble.tolerance[:] = Method.DORMAND_PRINCE, TOLERANCE
     for begin, until in zip(marks[:-1], marks[1:], strict=True):

@@ -14,17 +14,17 @@ from polyrhythm.events.spikes import cell_heights
 from polyrhythm.events.thresholds import chosen_threshold, rises
 from polyrhythm.flow.ensemble import Ensemble, Method
 from polyrhythm.flow.flow import Flow
-from polyrhythm.flow.paths import Path
+from polyrhythm.flow.paths import Path, Paths
+from polyrhythm.flow.space import difference
 from polyrhythm.grid import evenly
-from polyrhythm.solutions.calm import calmest, fired, states_at
-from polyrhythm.solutions.space import difference
+from polyrhythm.solutions.sampling import after_resets, between_events, states_at
 from polyrhythm.survey import stimulus
 from polyrhythm.tables import Table
 
 TOLERANCE = 1e-8
 FIRST_LEG, LAST_LEG = 2**11, 2**19  # steps; each leg is twice as long as the one before
 RECORDED = 2**23  # numbers held at a time
-ASIDE = 1e-9  # a file may start exactly on the 0 / 0 of a rate function
+ASIDE = 1e-9  # a file may start exactly on an unstable rest
 FOREVER = 1e100  # at an exact rest the step grows without bound
 REPEATS = 1e-5  # of each variable's range
 STILL = 1e-5  # of the range that a variable has been through
@@ -235,9 +235,12 @@ def _judge(
     if found.spikes[row, 0]:
         compared = states = path.at(marks[0])
         if system.resets and len(marks[0]) > 1:
-            early = marks[0][-1] - calmest(path, *marks[0][-2:])
-            compared = states_at(system, ensemble[[row]], path, marks[0] - early)
-            states = states_at(system, ensemble[[row]], path, np.array([fired(path, marks[0][-1], cycle)]))
+            # At an onset the state is about to jump, and in synchrony other cells may have jumped or not.
+            alone, last = Paths.of(path), marks[0][-1:]
+            times = marks[0] - (last - between_events(alone, marks[0][-2:-1], last))
+            times = np.hstack([times, after_resets(alone, last[None], np.array([cycle]))])
+            states = states_at(Flow(system), ensemble[[row]], alone, times.clip(path.time[0]))[0]
+            compared = states[:-1]
         repeats = (abs(difference(system, compared[:-1], compared[-1])) < REPEATS * scale).all(axis=1)
         if repeats.any():
             begin, end = marks[0][np.flatnonzero(repeats)[-1]], marks[0][-1]
@@ -257,7 +260,7 @@ def _note_range(system: System, found: Survey, row: int, states: np.ndarray) -> 
     found.low[row], found.high[row] = low, high
 
 
-def lanes_on(system: System, points: np.ndarray, cycle: Survey, tolerance: float = TOLERANCE) -> Ensemble:
+def ensemble_on(system: System, points: np.ndarray, cycle: Survey, tolerance: float = TOLERANCE) -> Ensemble:
     """Adaptive lanes at the states of a survey."""
     scale = cycle.scale
     rearm = -GRAZE * scale[:, [onset.variable for onset in system.onsets]]
@@ -268,7 +271,7 @@ def lanes_on(system: System, points: np.ndarray, cycle: Survey, tolerance: float
 
 def sample_cycle(system: System, points: np.ndarray, cycle: Survey, phases: int) -> np.ndarray:
     """States at phases 0, 1/phases, ... as (point, phase, variable), good to about 1e-5."""
-    ensemble, states = lanes_on(system, points, cycle), [cycle.state]
+    ensemble, states = ensemble_on(system, points, cycle), [cycle.state]
     for phase in range(1, phases):
         Flow(system).run(ensemble, cycle.period * (phase / phases), attempts=LAST_LEG)
         states.append(ensemble.state.copy())

@@ -16,8 +16,8 @@ from polyrhythm.continuation.auto.first_orbit import FirstOrbit
 from polyrhythm.flow.flow import Flow
 from polyrhythm.lags import torus_distance
 from polyrhythm.settings import Integration
-from polyrhythm.survey.history import lag_sequences
 from polyrhythm.survey.launch import Launcher
+from polyrhythm.survey.sequences import lag_sequences
 
 log = logging.getLogger(__name__)
 

@@ -6,11 +6,12 @@ import sympy as sp
 from polyrhythm.circuit.evaluate import evaluate, velocity
 from polyrhythm.circuit.model import INPUT, Circuit, Connection, System
 from polyrhythm.events.spikes import cell_heights
-from polyrhythm.solutions.orbits import solve
+from polyrhythm.solutions.newton import newton
 from polyrhythm.survey.cycles import Cycles
 
 SEEDS = 4  # on each side of the threshold
 NUDGE = 1e-6  # of each unknown's scale, for the derivatives
+TOLERANCE, LONGEST_STEP, ITERATIONS = 1e-8, 0.1, 60  # of Newton's method
 
 
 def saddle_nodes(circuit: Circuit, points: np.ndarray, cycles: Cycles, parameter: str) -> np.ndarray:
@@ -76,19 +77,12 @@ def _folds(
         return np.dstack([parts[..., :n], np.linalg.det(parts[..., n:].reshape(*parts.shape[:2], n, n))])
 
     nudges = NUDGE * np.vstack([np.zeros(n + 1), np.eye(n + 1), -np.eye(n + 1)])[:, None]
-    found = np.full(slow.shape, np.nan)
-    owner, seed = np.nonzero(np.isfinite(unknown).all(axis=2))
-    with np.errstate(all="ignore"):
-        for _ in range(30):
-            values = residual(unknown[owner, seed] + scale[owner, 0] * nudges, owner)
-            slopes = (values[1 : n + 2] - values[n + 2 :]) / (2 * NUDGE)
-            step = solve(np.moveaxis(slopes, 0, -1), values[0])
-            damping = 0.1 / np.maximum(abs(step[:, :n]).max(axis=1, keepdims=True), 0.1)
-            unknown[owner, seed] -= scale[owner, 0] * step * damping
-            size = abs(step).max(axis=1)
-            done = owner[size < 1e-8], seed[size < 1e-8]
-            found[done] = unknown[done][:, n]
-            owner, seed = owner[size >= 1e-8], seed[size >= 1e-8]
-            if not len(owner):
-                break
-    return found, unknown[..., :n]
+    owner = np.arange(len(points)).repeat(slow.shape[1])
+
+    def linearised(rows: np.ndarray, scaled: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        values = residual((scaled + nudges) * scale[owner[rows], 0], owner[rows])
+        return values[0], np.moveaxis(values[1 : n + 2] - values[n + 2 :], 0, -1) / (2 * NUDGE)
+
+    roots = newton(linearised, (unknown / scale).reshape(-1, n + 1), TOLERANCE, LONGEST_STEP, ITERATIONS)
+    found = roots.value.reshape(unknown.shape) * scale
+    return found[..., n], found[..., :n]

@@ -4,15 +4,14 @@ walk.c does the same some thirty times as fast, and is used wherever there is a 
 """
 
 import ctypes
-from fractions import Fraction
 from functools import cache
 from pathlib import Path
 
 import numpy as np
 
 from polyrhythm.analyses.diffusion.estimate import slope_weights
-from polyrhythm.attractors.description import LARGEST_RATIO
 from polyrhythm.events.names import APART, FIVE, NEAR_WAVE, TOGETHER, which_of_five
+from polyrhythm.events.phases import LARGEST_RATIO, PHASES_IN_C, lag, phase_at, simple_ratio
 from polyrhythm.flow.c.compiler import compiled, compiler
 
 LEAP = 0.25  # a lag that moves this far has left its rhythm
@@ -22,14 +21,9 @@ MOST_WAITING = 20_000  # onsets of one cell held back while another is silent
 
 
 def unwrapped_lags(onsets: list[np.ndarray], counted: np.ndarray, times: np.ndarray) -> np.ndarray:
-    """Phase of cell 1 minus phase of each cell, as (time, cell).
-
-    A cell's phase is k at its k-th onset and linear in between. `counted` onsets came before these.
-    """
-    phases = [
-        np.interp(times, own, first + np.arange(len(own))) for own, first in zip(onsets, counted, strict=True)
-    ]
-    return phases[0][:, None] - np.column_stack(phases)
+    """Behind cell 1, as (time, cell). `counted` onsets came before these; a cell's phase waits for its first."""
+    phases = np.column_stack([phase_at(own, times.clip(own[0])) for own in onsets])
+    return lag((phases := np.nan_to_num(phases) + counted)[:, :1], phases)
 
 
 class Walks:
@@ -136,7 +130,7 @@ class Walks:
 
     def count_leaps(self, lane: int, lags: np.ndarray) -> None:
         if first := np.isnan(self.anchor[lane, 0]):
-            self.locking[lane] = [_locked_drift(lag) for lag in lags.T]
+            self.locking[lane] = [_locked_drift(own) for own in lags.T]
         lags = lags - np.outer(self.next[lane] + np.arange(len(lags)), self.locking[lane])
         if first:
             self.anchor[lane] = lags[0]
@@ -164,14 +158,13 @@ class Walks:
         self.rhythm[lane], self.shown[lane], self.streak[lane] = rhythm[-1], shown[-1], streak[-1]
 
 
-def _locked_drift(lag: np.ndarray) -> float:
+def _locked_drift(lags: np.ndarray) -> float:
     """That of the simple ratio of onsets which this lag keeps to; 0 if there is none."""
-    cycles = len(lag) - 1
-    rate = 1 - (lag[-1] - lag[0]) / cycles  # the cell's onsets per onset of cell 1
+    cycles = len(lags) - 1
+    rate = 1 - (lags[-1] - lags[0]) / cycles  # the cell's onsets per onset of cell 1
     if not 1 / (LARGEST_RATIO + 1) < rate < LARGEST_RATIO + 1:
         return 0.0
-    simple = float(Fraction(max(rate, 1 / rate)).limit_denominator(LARGEST_RATIO))
-    ratio = simple if rate > 1 else 1 / simple
+    ratio = np.divide(*simple_ratio(rate))
     return 1 - ratio if abs(ratio - rate) * cycles < 2 * LEAP else 0.0
 
 
@@ -180,4 +173,4 @@ def _library(cells: int) -> ctypes.CDLL:
     numbers = {"CELLS": cells, "LEAP": LEAP, "ENOUGH_LEAPS": ENOUGH_LEAPS, "LARGEST_RATIO": LARGEST_RATIO}
     numbers |= {"CONFIRM": CONFIRM, "NEAR_WAVE": NEAR_WAVE, "TOGETHER": TOGETHER, "APART": APART}
     defined = "".join(f"#define {name} {value!r}\n" for name, value in numbers.items())
-    return compiled(defined + Path(__file__).with_name("walk.c").read_text())
+    return compiled(defined + PHASES_IN_C.read_text() + Path(__file__).with_name("walk.c").read_text())

@@ -28,7 +28,7 @@ from polyrhythm.lags import torus_distance
 from polyrhythm.settings import Integration
 from polyrhythm.solutions.calm import calm_orbits, has_multipliers
 from polyrhythm.solutions.section import MOST_ATTEMPTS, TOLERANCE
-from polyrhythm.survey.launch import Launcher
+from polyrhythm.survey.launch import Launcher, basis
 
 SHORTER, SHORTEST, MOST_STEPS = 0.4, 0.01, 40  # of the way between two points: after a failure, and at least
 SAME_BRANCH = 0.1  # cycles by which the lags may move in one step
@@ -148,7 +148,7 @@ class _Orbits:
         row = int(self.rows[index])
         if not self.launcher.at.runs[row]:
             return None
-        lane, free = self.launcher.precise(np.array([row]), state[None], TOLERANCE), self.launcher.free(row)
+        lane, free = self.launcher.precise(np.array([row]), state[None], TOLERANCE), basis(self.launcher, row)
         lane.point = point[None]
         lane.threshold = np.where(
             np.isnan(given := thresholds(self.system, lane.point)), lane.threshold, given

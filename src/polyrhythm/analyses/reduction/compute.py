@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from scipy.spatial import KDTree
 
-from polyrhythm.analyses.lag_equilibria import guesses, newton, padded, stability_types
+from polyrhythm.analyses.lag_equilibria import guesses, padded, stability_types, zeros
 from polyrhythm.analyses.reduction.lag_flow import LagFlow
 from polyrhythm.analyses.reduction.settings import ReductionSettings
 from polyrhythm.circuit.model import Circuit
@@ -89,8 +89,8 @@ def _search(flow: LagFlow, batch: np.ndarray, starts: np.ndarray, density: int) 
             rate = np.maximum(abs(jacobian).sum(axis=2).max(axis=1), 50 * abs(speed).max(axis=1)) + 1e-300
             lags[::2, 1:] += speed / rate[:, None]
     reach = 2 / density if cells <= 3 else 0.5
-    zeros = newton(lambda rows, at: flow(owner[rows], at), lags, 1e-9, 25, reach)
-    return zeros.reshape(len(batch), *starts.shape)
+    found = zeros(lambda rows, at: flow(owner[rows], at), lags, 1e-9, 25, reach)
+    return found.reshape(len(batch), *starts.shape)
 
 
 def _distinct(flow: LagFlow, point: int, lags: np.ndarray) -> Equilibria:

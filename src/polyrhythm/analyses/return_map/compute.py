@@ -8,16 +8,19 @@ import xarray as xr
 from scipy.interpolate import CloughTocher2DInterpolator
 
 from polyrhythm.analyses.lag_equilibria import stability_types
-from polyrhythm.analyses.return_map.fixed_points import FixedPoints, fixed_points, follow, suits_rk4
+from polyrhythm.analyses.return_map.fixed_points import FixedPoints, fixed_points, follow
 from polyrhythm.analyses.return_map.settings import ReturnMapSettings
 from polyrhythm.analyses.return_map.unstable import completed
 from polyrhythm.attractors.finder import Finder
 from polyrhythm.attractors.search import Search
 from polyrhythm.circuit.model import Circuit
+from polyrhythm.circuit.switches import switches
 from polyrhythm.datasets import POINT, cell_coordinate, stacked, variable
 from polyrhythm.events.names import attractor_names
+from polyrhythm.flow.ensemble import Method
 from polyrhythm.lags import circular_difference
 from polyrhythm.settings import Integration
+from polyrhythm.solutions.orbits import leading_directions
 from polyrhythm.statuses import (
     CORNERS,
     MANY_FIXED_POINTS,
@@ -87,7 +90,7 @@ def _geometry(launcher: Launcher, point: int, settings: ReturnMapSettings) -> xr
         return xr.Dataset(paths)
 
     fixed = fixed_points(launcher, point, attractors(starts[:: max(1, len(starts) // 30) | 1], False))
-    if suits_rk4(launcher, np.array([point])):
+    if _is_smooth(launcher, point):
         fixed = completed(launcher, point, fixed)
     control = fixed.multipliers[:, :2]
     # A negative multiplier flips but does not turn, so it counts by its size alone.
@@ -97,7 +100,10 @@ def _geometry(launcher: Launcher, point: int, settings: ReturnMapSettings) -> xr
     circles = along(attractors(fixed.state[kinds == "unstable focus"] + nudge, True), LENGTH)
 
     saddles = fixed[kinds == "saddle"]
-    direction = saddles.directions[:, :, 0].real
+    owner = np.full(len(saddles), point)
+    direction = leading_directions(
+        launcher.flow, launcher.precise(owner, saddles.state, 0), launcher.free[owner], saddles
+    )
     direction *= OFFSET / abs(direction / (launcher.at.high - launcher.at.low)[point]).max(
         axis=1, keepdims=True
     )
@@ -120,7 +126,9 @@ def _geometry(launcher: Launcher, point: int, settings: ReturnMapSettings) -> xr
             "multiplier_re": variable("fixed_point mode", control.real, "control multiplier, real part"),
             "multiplier_im": variable("fixed_point mode", control.imag, "control multiplier, imaginary part"),
             "other_multiplier": variable(
-                "fixed_point", abs(fixed.multipliers[:, 2]), "largest other multiplier"
+                "fixed_point",
+                abs(fixed.multipliers[:, 2:]).max(axis=1, initial=0),
+                "largest other multiplier",
             ),
             "index_sum": variable(
                 (), float(fixed.index.sum()), "sum of indices; 0 if no fixed point is missed"
@@ -133,6 +141,12 @@ def _geometry(launcher: Launcher, point: int, settings: ReturnMapSettings) -> xr
             ),
         }
     )
+
+
+def _is_smooth(launcher: Launcher, point: int) -> bool:
+    """Bursts, jumps and stiffness give a map so many folds that continuing its fixed points would not end."""
+    at = launcher.at[point]
+    return at.adaptive == Method.DORMAND_PRINCE and not (switches(launcher.system).tests or at.gap.any())
 
 
 def _incoming(launcher: Launcher, point: int, saddles: FixedPoints) -> np.ndarray:

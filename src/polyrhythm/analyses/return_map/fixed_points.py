@@ -5,30 +5,27 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from polyrhythm.analyses.lag_equilibria import guesses, newton
-from polyrhythm.circuit.switches import switches
+from polyrhythm.analyses.lag_equilibria import guesses, zeros
 from polyrhythm.circuit.symmetry import symmetry
-from polyrhythm.flow.ensemble import Method
-from polyrhythm.flow.flow import Flow
 from polyrhythm.lags import circular_difference, group, on_circle
-from polyrhythm.solutions.calm import calm_orbits
-from polyrhythm.solutions.orbits import Orbits, periodic_orbits
-from polyrhythm.solutions.section import closed_orbits
-from polyrhythm.survey.history import lag_sequences
+from polyrhythm.solutions.orbits import PeriodicOrbit, orbits_through
 from polyrhythm.survey.launch import MOST_STEPS, Launcher
 from polyrhythm.survey.onsets import OnsetFilter, longest_cycle
+from polyrhythm.survey.sequences import lag_sequences
 
 FINE = 3  # these maps are differenced, so their step is this much finer than a sweep's
 NUDGE = 5e-4  # in lag, for those differences
 DENSITIES = (12, 28)  # guesses per lag; the next is tried if the indices show that something is missing
 # Fixed points that are closer, in lag and log(period), are one: before their orbits are refined, and after.
 ROUGHLY_SAME, SAME = 5e-4, 1e-4
-SETTLED = 2e-5  # the change of a multiplier when the step is halved, relative to the largest or to 1
+# The error of the largest multiplier, relative to it or to 1: what is aimed at, and what will do.
+SETTLED, ROUGH = 2e-5, 1e-2
+TOLERANCE = 1e-9
 ROUGH_LAG, ROUGH_ITERATIONS = 2e-4, 10  # shooting takes over from there
 
 
 @dataclass
-class FixedPoints(Orbits):
+class FixedPoints(PeriodicOrbit):
     lag: np.ndarray
 
     @property
@@ -60,16 +57,7 @@ def roughly_fixed(launcher: Launcher, owner: np.ndarray, lags: np.ndarray, reach
         moved = circular_difference(sequence[:, 1], sequence[:, 0])[:, 1:].reshape(len(rows), cells, -1)
         return moved[:, 0], (moved[:, 1:] - moved[:, :1]).swapaxes(1, 2) / NUDGE
 
-    return newton(residual, lags, ROUGH_LAG, ROUGH_ITERATIONS, reach)
-
-
-def suits_rk4(launcher: Launcher, owner: np.ndarray) -> bool:
-    """Whether orbits at these points can be shot with a fixed step, to the circuit's own threshold."""
-    at, system = launcher.at[owner], launcher.system
-    smooth = (at.adaptive == Method.DORMAND_PRINCE).all() and not switches(system).tests
-    return bool(
-        smooth and not at.gap.any() and np.isfinite([onset.threshold for onset in system.onsets]).all()
-    )
+    return zeros(residual, lags, ROUGH_LAG, ROUGH_ITERATIONS, reach)
 
 
 def polish(
@@ -78,44 +66,17 @@ def polish(
     state: np.ndarray,
     points: np.ndarray | None = None,
     refine: bool = True,
-) -> Orbits:
+) -> PeriodicOrbit:
     """The periodic orbits near these states, by shooting. Unless refined, their multipliers are rough."""
-    at = launcher.at[owner]
-    points = at.point if points is None else points
-    state, period = _at_second_onset(launcher, owner, state, points)
-    if len(np.unique(owner)) == 1 and not suits_rk4(launcher, owner):
-        ensemble = launcher.precise(owner, state, 0.0)
-        ensemble.point = points
-        if launcher.system.resets:
-            return calm_orbits(launcher.system, ensemble, period, launcher.free(owner[0]))
-        return closed_orbits(launcher.system, ensemble, period, launcher.free(owner[0]), refine)
-    steps = int(4 * np.fmax.reduce(period / at.step, initial=64))
-    orbits = periodic_orbits(launcher.system, points, state, period, steps)
-    # The derivative of a steep synapse needs a finer step than the orbit does.
-    live = np.flatnonzero(orbits.converged & refine)
-    for factor in (2, 4, 8, 16, 32):
-        coarse = orbits[live]
-        orbits[live] = fine = periodic_orbits(
-            launcher.system, points[live], coarse.state, coarse.period, factor * steps
-        )
-        change = abs(fine.multipliers - coarse.multipliers) / np.maximum(1, abs(coarse.multipliers[:, :1]))
-        live = live[change.max(axis=1) > SETTLED]
-    orbits.converged[live] = False
-    return orbits
-
-
-def _at_second_onset(
-    launcher: Launcher, owner: np.ndarray, state: np.ndarray, points: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The state at cell 1's second onset, and the time since its first; NaN if it has none."""
-    ensemble = launcher.precise(owner, state, 1e-8)
-    ensemble.point = points
-    again = ensemble[np.arange(len(ensemble))]
-    spikes = Flow(launcher.system).run(ensemble, 5 * longest_cycle(launcher)[owner], attempts=MOST_STEPS)
+    flow, ensemble = launcher.flow, launcher.precise(owner, state, TOLERANCE)
+    ensemble.point = ensemble.point if points is None else points
+    # From cell 1's first onset to its second, by when the fast variables have relaxed.
+    ahead = ensemble[np.arange(len(owner))]
+    spikes = flow.run(ahead, 5 * longest_cycle(launcher)[owner], attempts=MOST_STEPS)
     onsets = OnsetFilter.of(launcher.at.gap[owner]).onsets(spikes)[:, 0]
     first, second = np.pad(onsets, ((0, 0), (0, 1)), constant_values=np.nan).T[:2]
-    Flow(launcher.system).run(again, np.nan_to_num(second), attempts=MOST_STEPS)
-    return again.state, second - first
+    ensemble.state = flow.ends(ensemble[np.arange(len(owner))], np.nan_to_num(second))
+    return orbits_through(flow, ensemble, launcher.free[owner], second - first, SETTLED if refine else np.inf)
 
 
 def fixed_points(
@@ -153,7 +114,8 @@ def fixed_points(
 
 def _distinct(launcher: Launcher, point: int, states: np.ndarray, refine: bool) -> FixedPoints:
     orbits = polish(launcher, np.full(len(states), point), states, refine=refine)
-    orbits = orbits[orbits.converged]
+    known = orbits.corner | (orbits.radius_error < ROUGH * np.maximum(1, orbits.radius)) | (not refine)
+    orbits = orbits[orbits.converged & known]
     lag = follow(launcher, np.full(len(orbits), point), orbits.state, 1, 4 * FINE)[:, 0]
     found = FixedPoints(**vars(orbits), lag=on_circle(lag, snap=SAME))[np.isfinite(lag).all(axis=1)]
     found = found[

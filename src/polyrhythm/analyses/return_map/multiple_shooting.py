@@ -14,7 +14,7 @@ from scipy.sparse.linalg import splu
 from polyrhythm.circuit.evaluate import velocity
 from polyrhythm.circuit.model import System
 from polyrhythm.flow import variational
-from polyrhythm.solutions.orbits import SEGMENTS, product
+from polyrhythm.solutions.single import SEGMENTS, product
 from polyrhythm.solutions.space import difference
 
 NODES = 64  # so that a multiplier of 1e12 is below 2 in the average segment

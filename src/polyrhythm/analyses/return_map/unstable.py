@@ -11,7 +11,7 @@ from polyrhythm.circuit.model import Circuit
 from polyrhythm.events.firing import firing
 from polyrhythm.lags import group, on_circle
 from polyrhythm.solutions.multipliers import multipliers
-from polyrhythm.solutions.orbits import product, return_modes
+from polyrhythm.solutions.single import product, return_modes
 from polyrhythm.survey.launch import Launcher
 
 WEAK = 0.05  # of the coupling: enough to tame the paper's strongest, and to keep the lags' drift above noise

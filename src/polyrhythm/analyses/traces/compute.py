@@ -3,15 +3,14 @@
 import numpy as np
 import xarray as xr
 
-from polyrhythm.analyses.diffusion.walk import unwrapped_lags
 from polyrhythm.analyses.traces.settings import TraceSettings
 from polyrhythm.circuit.model import Circuit
 from polyrhythm.datasets import POINT, cell_coordinate, stacked, variable
 from polyrhythm.events.names import FIVE, which_of_five
+from polyrhythm.events.phases import History, lags_at
 from polyrhythm.flow.ensemble import Method
 from polyrhythm.settings import Integration
 from polyrhythm.statuses import NO_NOISE, TRACE_ENDS, UNCLEAR_BURSTS
-from polyrhythm.survey.history import History
 from polyrhythm.survey.launch import Launcher, uneven_lags
 from polyrhythm.survey.noise import noise_for, shorten_steps
 from polyrhythm.survey.onsets import OnsetFilter, measure_bursts
@@ -90,15 +89,11 @@ def _runs(launcher: Launcher, point: int, settings: TraceSettings) -> tuple[xr.D
     onsets = bursts.onsets(np.where(spikes > steps * step, np.nan, spikes))
     onsets = np.pad(onsets, ((0, 0), (0, 0), (0, 1)), constant_values=np.nan)
     onsets = onsets[..., : max(2, np.isfinite(onsets).sum(axis=2).max())]
-    lag = History.of(ensemble).cycles(onsets)[0]
-    walk = np.full(lag.shape, np.nan)
-    for run, cells in enumerate(onsets):
-        fired = [times[np.isfinite(times)] for times in cells]
-        if all(map(len, fired)):
-            inside = (cells[0] >= max(times[0] for times in fired)) & (
-                cells[0] <= min(times[-1] for times in fired)
-            )
-            walk[run, inside] = unwrapped_lags(fired, np.zeros(circuit.size), cells[0][inside])
+    lag, walk = (
+        History.empty(*ensemble.armed.shape).lags(onsets),
+        lags_at(onsets, onsets[:, 0]).swapaxes(1, 2),
+    )
+    walk[np.isnan(walk).any(axis=2)] = np.nan
     data = {
         "time": variable("sample", time, "time", "time"),
         "trace": variable("run cell sample", trace, "onset variable", "unit of the variable"),
