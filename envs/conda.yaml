@@ -21,4 +21,5 @@ dependencies:
       - jax>=0.10.2,<0.11
       - snakemake>=9.20,<10
       - snakemake-executor-plugin-slurm>=2.8
+      - snakemake-interface-executor-plugins>=9.4
       - snakemake-interface-logger-plugins>=2.1

@@ -1,19 +1,18 @@
-"""A job that runs as a fork must behave as the process that asked for it would."""
+"""A job that runs as a fork must behave as a process of its own would."""
 
 import os
 import signal
-import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from types import SimpleNamespace
 
 import psutil
 import pytest
-from conftest import written
+from conftest import ROOT, snakemake, written
 
-from polyrhythm.study.ask import ADDRESS
-from polyrhythm.study.forks import SWITCH, THREADS, Template, shell_prefix
+from polyrhythm.study.forks import SWITCH, Named, Template
 from polyrhythm.study.template import edited_since
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="jobs are forks on Linux alone")
@@ -22,12 +21,10 @@ SCRIPT = """
     import os, sys, time
     from polyrhythm.study.jobs import job
 
+    os.chdir(snakemake.params.folder)
     with job("job.log"):
-        with open("seen", "w") as file:
-            print(os.getpid(), os.environ["WORD"], "sympy" in sys.modules, "jax" in sys.modules, file=file)
-        exec(sys.argv[1])
+        exec(snakemake.params.code)
 """
-
 
 # The script of a job whose compiler or AUTO is at work, and has a temporary folder.
 BUSY = """
@@ -38,6 +35,31 @@ with open("busy", "w") as file:
 child.wait()
 """
 
+# A workflow whose jobs write down whether they are forks, and all else that they see.
+SNAKEFILE = """
+    from polyrhythm.study.forks import TEMPLATE
+    TEMPLATE.start()
+    onstart:
+        TEMPLATE.offer([], [])
+    rule seen:
+        input: one="Snakefile", many=["Snakefile", "seen.py"], none=[]
+        output: "new folder/{name}.txt"
+        log: "logs/{name}.log"
+        params: word=lambda w: {"key": [1, 2]}
+        threads: lambda w: 1 + (w.name == "wide")
+        script: "seen.py"
+"""
+SEEN = """
+    import os, sys
+    s, forked = snakemake, "sympy" in sys.modules
+    if s.wildcards.name == "fatal" and forked:
+        os.kill(os.getppid(), 9)
+        sys.exit()
+    seen = [s.input.one, [*s.input.many], [*s.input.none], [*s.input], [key for key, _ in s.input.items()]]
+    with open(s.output[0], "w") as file:
+        print(forked, seen, s.params.word, os.path.isdir(os.path.dirname(s.log[0])), file=file)
+"""
+
 
 @pytest.fixture(scope="module")
 def template():
@@ -45,27 +67,15 @@ def template():
     with pytest.MonkeyPatch.context() as patch:
         patch.delenv(SWITCH, raising=False)
         template.start()
+    template.wanted = True
+    template.offer([{"study": "not one"}], ["jax", "no_such_module"])
     yield template
     template.stop()
 
 
-@pytest.fixture(scope="module")
-def address(template):
-    template.offer([{"study": "not one"}], ["jax", "no_such_module"])
-    return os.environ.pop(ADDRESS)
-
-
-def started(folder, address, code="pass", threads="1", **streams):
-    environment = os.environ | {ADDRESS: address, "WORD": folder.name} | dict.fromkeys(THREADS, threads)
-    command = [sys.executable, written(folder, SCRIPT, "script.py"), code]
-    return subprocess.Popen(command, cwd=folder, env=environment, **streams)
-
-
-def busy(folder, address):
-    os.mkfifo(folder / "busy")
-    script = started(folder, address, BUSY)
-    *pids, scratch = (folder / "busy").read_text().split()
-    return script, [psutil.Process(int(pid)) for pid in pids], scratch
+def run(folder, template, code):
+    params = Named([], {"folder": str(folder), "code": code})
+    return template.run(str(written(folder, SCRIPT, "script.py")), SimpleNamespace(params=params))
 
 
 def ended(processes):
@@ -78,61 +88,36 @@ def ended(processes):
     return True
 
 
-def test_a_fork_has_the_imports_and_the_folder_and_environment_of_its_script(tmp_path, address):
-    script = started(tmp_path, address, "print('said', file=sys.stderr)", stderr=subprocess.PIPE)
-    assert script.communicate()[1] == b"said\n" and script.returncode == 0
-    pid, *seen = (tmp_path / "seen").read_text().split()
-    assert int(pid) != script.pid and seen == [tmp_path.name, "True", "False"]
+def test_a_fork_has_the_imports_and_the_workflows_streams_and_environment(
+    tmp_path, template, monkeypatch, capfd
+):
+    monkeypatch.setenv("WORD", "said")
+    assert run(tmp_path, template, "print(os.environ['WORD'], {'sympy', 'jax'} & {*sys.modules})") == 0
+    assert capfd.readouterr().out == "said {'sympy'}\n"
     assert (tmp_path / "job.log").read_text().startswith("Done in")
 
 
 @pytest.mark.parametrize(("code", "status"), [("1 / 0", 1), ("os.kill(os.getpid(), 9)", -9)])
-def test_a_script_ends_as_its_fork_does(tmp_path, address, code, status):
-    assert started(tmp_path, address, code).wait() == status
-    assert ("Error: ZeroDivisionError: division by zero" in (tmp_path / "job.log").read_text()) == (
-        status == 1
-    )
+def test_the_workflow_learns_how_a_fork_ended(tmp_path, template, code, status):
+    assert run(tmp_path, template, code) == status
+    logged = "Error: ZeroDivisionError: division by zero" in (tmp_path / "job.log").read_text()
+    assert logged == (status == 1)
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
-def test_a_fork_and_its_children_end_with_its_script(tmp_path, address, number):
-    if signal.getsignal(number) == signal.SIG_IGN:
-        pytest.skip("the tests run with this signal ignored")
-    script, processes, _ = busy(tmp_path, address)
-    script.send_signal(number)
-    assert script.wait() == -number and ended(processes)
-
-
-def test_a_fork_removes_its_temporary_folders(tmp_path, address):
-    assert (
-        started(tmp_path, address, "import tempfile; sys.a = tempfile.TemporaryDirectory(dir='.')").wait()
-        == 0
-    )
+def test_a_fork_removes_its_temporary_folders(tmp_path, template):
+    assert run(tmp_path, template, "import tempfile; sys.a = tempfile.TemporaryDirectory(dir='.')") == 0
     assert not list(tmp_path.glob("tmp*"))
 
 
-@pytest.mark.parametrize(("suffix", "threads"), [("", "2"), (".gone", "1")])
-def test_a_script_with_more_threads_or_no_template_does_its_own_work(tmp_path, address, suffix, threads):
-    script = started(tmp_path, address + suffix, threads=threads)
-    assert script.wait() == 0 and int((tmp_path / "seen").read_text().split()[0]) == script.pid
-
-
-@pytest.mark.parametrize(
-    ("place", "suffix", "forked"),
-    [(".snakemake/scripts", "", True), (".snakemake/scripts", ".gone", False), ("own", "", False)],
-)
-def test_the_shell_hands_over_snakemakes_scripts_before_their_first_line(
-    tmp_path, address, place, suffix, forked
-):
-    (folder := tmp_path / "my runs" / place).mkdir(parents=True)
-    script = written(folder, "import sys; print('sympy' in sys.modules); sys.exit(3)", "script.py")
-    done = subprocess.run(
-        ["bash", "-c", f"{shell_prefix()} {sys.executable} '{script}'"],
-        env=os.environ | {ADDRESS: address + suffix} | dict.fromkeys(THREADS, "1"),
-        capture_output=True,
-        text=True,
-    )
-    assert (done.returncode, done.stdout, done.stderr) == (3, f"{forked}\n", "")
+def test_a_script_sees_the_same_in_a_fork_and_runs_without_one_if_it_must(tmp_path):
+    """If it has more threads, or if the template dies."""
+    (tmp_path / "profiles").symlink_to(ROOT / "profiles")
+    written(tmp_path, SNAKEFILE, "Snakefile"), written(tmp_path, SEEN, "seen.py")
+    files = [f"new folder/{name}.txt" for name in ("plain", "wide", "fatal")]
+    snakemake(tmp_path, *files[:2], root=tmp_path, **{SWITCH: ""})
+    snakemake(tmp_path, files[2], root=tmp_path, **{SWITCH: ""})
+    forked, seen = zip(*((tmp_path / file).read_text().split(" ", 1) for file in files), strict=True)
+    assert forked == ("True", "False", "False") and len(set(seen)) == 1
 
 
 def test_code_that_is_saved_while_the_template_starts_is_noticed(tmp_path, monkeypatch):
@@ -147,9 +132,13 @@ def test_code_that_is_saved_while_the_template_starts_is_noticed(tmp_path, monke
         assert edited_since(now - 1e-3) == noticed
 
 
-def test_a_killed_workflow_leaves_no_job_and_no_temporary_file(tmp_path, template, address):
+def test_a_killed_workflow_leaves_no_job_and_no_temporary_file(tmp_path, template):
     """The last test, since it ends the template."""
-    script, processes, scratch = busy(tmp_path, address)
-    process, _ = template._started
-    process.communicate()  # which closes its input, as the workflow's death does
-    assert script.wait() == -signal.SIGKILL and ended(processes) and not os.path.exists(scratch)
+    os.mkfifo(tmp_path / "busy")
+    with ThreadPoolExecutor() as pool:
+        status = pool.submit(run, tmp_path, template, BUSY)
+        *pids, scratch = (tmp_path / "busy").read_text().split()
+        processes = [psutil.Process(int(pid)) for pid in pids]
+        template._started[0].communicate()  # which closes its input, as the workflow's death does
+    assert status.result() == -signal.SIGKILL and ended(processes) and not os.path.exists(scratch)
+    assert run(tmp_path, template, "pass") is None

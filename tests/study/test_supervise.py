@@ -3,11 +3,17 @@ import socket
 
 import pytest
 
-from polyrhythm.study.supervise import LockOwner, progress_line
+from polyrhythm.study.supervise import LockOwner, locks_on, progress_line
 
 
 def test_progress_scales_the_estimate_by_the_time_taken():
     assert progress_line(10, 40, 120).endswith("25% of the estimated work after 2 min; about 6 min left.")
+
+
+def test_a_runs_locks_are_those_that_list_only_its_files(tmp_path):
+    for name, text in {"own": "a\nb\n", "other": "a\nz\n", "unwritten": ""}.items():
+        (tmp_path / name).write_text(text)
+    assert locks_on("abc", [*tmp_path.iterdir(), tmp_path / "gone"]) == [tmp_path / "own"]
 
 
 @pytest.fixture

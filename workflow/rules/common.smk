@@ -2,7 +2,7 @@ import gc
 from importlib.util import find_spec
 from pathlib import Path
 
-from polyrhythm.study.forks import TEMPLATE, shell_prefix
+from polyrhythm.study.forks import TEMPLATE
 from polyrhythm.study.jobs import set_up_workflow
 
 # These come before the other imports, which take a second.
@@ -28,6 +28,7 @@ from polyrhythm.study.rules import (
 ROOT = Path(workflow.basedir)
 CONDA = str(ROOT / "envs/conda.yaml")
 KERNELS = ".snakemake/kernels"
+LOCKS = Path(".snakemake/locks").absolute()
 LOCK_OWNER = supervise.LockOwner(Path(".snakemake/lock_owners").absolute())
 HAVE_PAPER = find_spec("polyrhythm.paper") is not None
 
@@ -44,6 +45,7 @@ gc.freeze()  # which spares the collections at exit
 
 if workflow.is_main_process:
     LOCK_OWNER.clear_stale_locks()
+    OTHERS_LOCKS = set(LOCKS.glob("*"))
     listener.current.targets = lambda folder=Path.cwd(): requested(workflow.dag.targetjobs, folder)
     snapshot.name_file()
 
@@ -73,8 +75,8 @@ wildcard_constraints:
 
 
 onstart:
-    # Snakemake has no public name for its lock files. Without this one, locks are just left to --unlock.
-    LOCK_OWNER.claim(getattr(workflow.persistence, "_lockfile", {}).values())
+    files = (file for job in workflow.dag.jobs for file in (*job.input, *job.output))
+    LOCK_OWNER.claim(supervise.locks_on(map(str, files), set(LOCKS.glob("*")) - OTHERS_LOCKS))
     planned = list(workflow.dag.needrun_jobs())
     RULES.note_warnings(planned)
     with stopping():
@@ -85,13 +87,7 @@ onstart:
         listener.current.begin({job.jobid: RULES.estimate(job) for job in planned}, workflow.cores)
     else:
         RULES.note_missing_retries(workflow.execution_settings.retries)
-    # A fork would not be in the job's conda environment or container.
-    if workflow.local_exec and not workflow.deployment_settings.deployment_method:
-        if TEMPLATE.offer(*needs(planned)) and str(shell.get_executable()).endswith("bash"):
-            prefix = shell_prefix()
-            shell.prefix("{prefix}")
-    else:
-        TEMPLATE.stop()
+    TEMPLATE.offer(*needs(planned))
     supervise.report_progress(lambda: RULES.estimated_work(planned, workflow.dag.finished))
 
 

@@ -17,7 +17,7 @@ from polyrhythm.commands.interrupt import Interrupt
 from polyrhythm.commands.terminal import MOST_LINES, Terminal
 from polyrhythm.errors import InputError
 from polyrhythm.study import listener
-from polyrhythm.study.forks import TEMPLATE
+from polyrhythm.study.forks import EXECUTOR, TEMPLATE
 from polyrhythm.study.jobs import set_up_workflow
 
 if TYPE_CHECKING:
@@ -60,7 +60,8 @@ def main(arguments: list[str]) -> int:
         cli.main(words)  # which exits, and says what is wrong with the options if anything is
     _refuse_files_as_targets(options.targets)
 
-    interrupt, local = Interrupt(), options.executor in (None, "local")
+    options.executor = options.executor or EXECUTOR
+    interrupt, local = Interrupt(), options.executor in ("local", EXECUTOR)
     loud = JOB_LOG in arguments or options.quiet or any(getattr(options, name, None) for name in OWN_OUTPUT)
     if local and options.cores is None and options.jobs is None:  # under a profile that names neither
         options.cores = cli.parse_cores("all")

@@ -4,6 +4,7 @@ import gc
 import logging
 import os
 import resource
+import signal
 import sys
 import time
 from collections.abc import Iterator
@@ -12,7 +13,6 @@ from pathlib import Path
 from typing import Any
 
 from polyrhythm.errors import InputError, MachineError, NumericalError
-from polyrhythm.study.ask import hand_over
 
 OBJECTS_PER_COLLECTION = 200_000  # at Python's own pace, collecting takes a fifth of the time of imports
 MARKS = {logging.WARNING: "Warning: ", logging.ERROR: "Error: "}  # by which they are found again in a log
@@ -42,9 +42,11 @@ def logged(log: str | Path, level: int) -> list[str]:
 def job(log: str | Path) -> Iterator[None]:
     """Progress goes to the log; warnings go to the terminal too.
 
-    Scripts import within the block, since a fork that has those imports may run it in this process's stead.
+    Scripts import within the block, so that the log has the time and the errors of their imports too.
     """
-    hand_over(sys.argv)
+    # Ctrl-C then ends this process at once. Python would first wait for kernels, compiling and threads.
+    if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
     began = time.monotonic()
     gc.set_threshold(OBJECTS_PER_COLLECTION)
     terminal, logger = logging.StreamHandler(), logging.getLogger("polyrhythm")

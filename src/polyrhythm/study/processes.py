@@ -2,15 +2,20 @@
 
 import atexit
 import ctypes
+import gc
 import os
 import signal
 import sys
 import time
+from collections.abc import Callable
 from contextlib import suppress
+from tempfile import TemporaryDirectory
 from typing import NoReturn
 
 PATIENCE = 2.0  # seconds that a killed process may take to go; one that waits for a disk can take longer
 PR_SET_CHILD_SUBREAPER = 36  # from linux/prctl.h
+
+_tidying: list[Callable[[], object]] = []
 
 
 def adopt_orphans() -> None:
@@ -44,9 +49,18 @@ def kill_tree(pid: int) -> None:
                 time.sleep(0.005)
 
 
+def at_exit(tidy: Callable[[], object]) -> None:
+    """As `atexit.register`, but for `leave` too."""
+    _tidying.append(atexit.register(tidy))
+
+
 def leave(status: int) -> NoReturn:
     """Tidy up and exit, from any thread and past any `except`. A negative status is a signal to die of."""
-    atexit._run_exitfuncs()
+    gc.unfreeze()  # or the search for temporary folders, Snakemake's among them, would miss the early ones
+    folders = [each.cleanup for each in gc.get_objects() if type(each) is TemporaryDirectory]
+    for tidy in (*reversed(_tidying), *folders):
+        with suppress(Exception):
+            tidy()
     if status < 0:
         with suppress(ValueError):  # only the main thread may set a handler
             signal.signal(-status, signal.SIG_DFL)

@@ -3,7 +3,6 @@
 There each job starts Snakemake anew, which would read the user's files as they are by then.
 """
 
-import atexit
 import json
 import os
 import secrets
@@ -11,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from polyrhythm.datasets import save_text
+from polyrhythm.study.processes import at_exit
 
 VARIABLE = "POLYRHYTHM_SNAPSHOT"  # the file, which the workflow hands on to its jobs
 
@@ -23,7 +23,7 @@ def save(parts: dict[str, Any], lasting: bool) -> None:
     """The file must be `lasting` if the run ends before its jobs do."""
     save_text(json.dumps(parts), path := Path(os.environ[VARIABLE]))
     if not lasting:
-        atexit.register(path.unlink, missing_ok=True)
+        at_exit(lambda: path.unlink(missing_ok=True))
 
 
 def load() -> dict[str, Any]:

@@ -1,6 +1,5 @@
 """Looking after a long run: the time it has left, and the lock that it leaves if it is killed."""
 
-import atexit
 import fcntl
 import json
 import os
@@ -13,6 +12,8 @@ from collections.abc import Callable, Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import IO
+
+from polyrhythm.study.processes import at_exit
 
 
 def progress_line(done: float, total: float, elapsed: float) -> str:
@@ -45,6 +46,16 @@ def cancel_timers() -> None:
             thread.cancel()
 
 
+def locks_on(files: Iterable[str], among: Iterable[Path]) -> list[Path]:
+    """Those of Snakemake's lock files that list these files and no others."""
+    own, found = set(files), []
+    for lock in among:
+        with suppress(OSError, UnicodeError):
+            if (listed := set(lock.read_text().splitlines())) and listed <= own:
+                found.append(lock)
+    return found
+
+
 class LockOwner:
     """A record of the lock files that one run holds, so that the next can remove them if it is killed.
 
@@ -62,7 +73,7 @@ class LockOwner:
     def claim(self, lock_files: Iterable[str | Path]) -> None:
         self.records.mkdir(parents=True, exist_ok=True)
         self._record = (self.records / secrets.token_hex(8)).open("x", encoding="utf-8")
-        atexit.register(self.release)
+        at_exit(self.release)
         with suppress(OSError):  # on a disk without flock the record stays empty, and so proves nothing
             # Relative, so that the record in a copy of the folder cannot name the original's locks.
             self._files = {os.path.relpath(file, self.records): _identity(Path(file)) for file in lock_files}

@@ -3,26 +3,26 @@
 import atexit
 import gc
 import json
-import multiprocessing
 import os
+import pickle
 import runpy
 import shutil
+import signal
 import socket
 import sys
 import tempfile
 import time
+import traceback
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from importlib import import_module
 from multiprocessing.connection import wait
-from multiprocessing.process import BaseProcess
 from typing import Any
 
-from polyrhythm.study.ask import STREAMS, die_on_interrupt
 from polyrhythm.study.fingerprint import fingerprint
-from polyrhythm.study.forks import THREADS
+from polyrhythm.study.forks import STREAMS
 from polyrhythm.study.processes import kill_tree
 
 # What nearly every run needs first, imported before the plan is known.
@@ -33,7 +33,7 @@ COMMON = (
     "polyrhythm.study.jobs",
     "polyrhythm.study.records",
     "polyrhythm.survey.launch",
-    "snakemake.iocontainers",
+    "polyrhythm.study.rules",
 )
 
 
@@ -72,101 +72,108 @@ def edited_since(moment: float) -> bool:
 
 
 class Forks:
-    """The jobs that run, each by the connection on which its script waits."""
+    """The jobs that run, each by the connection on which the workflow waits for it."""
 
     def __init__(self, door: socket.socket) -> None:
         self.door = door
-        self.folder = os.path.dirname(door.getsockname())
-        self.running: dict[socket.socket, BaseProcess] = {}
+        self.running: dict[socket.socket, tuple[int, int]] = {}  # its process, and a pipe that ends with it
 
-    def serve(self, chores: deque[Callable[[], object]]) -> None:
-        """Until the workflow's end closes the standard input. Chores are done while no job asks."""
+    def serve(self, chores: deque[Callable[[], object]]) -> socket.socket | None:
+        """Until the workflow's end closes the standard input. Chores are done while no job asks.
+
+        In a fork this returns at once, with the connection of its job.
+        """
         while True:
-            ends = [process.sentinel for process in self.running.values()]
-            watched: list[Any] = [self.door, sys.stdin, *self.running, *ends]
+            watched: list[Any] = [self.door, sys.stdin, *(end for _, end in self.running.values())]
             ready = wait(watched, timeout=0 if chores else None)
-            for script, process in list(self.running.items()):
-                # A script says nothing more, so it has been killed. Or the workflow has, and wants no result.
-                if (script in ready or sys.stdin in ready) and process.pid:
-                    kill_tree(process.pid)
-                elif process.sentinel not in ready:
-                    continue
-                self.report(script)
+            for job, (pid, end) in list(self.running.items()):
+                if sys.stdin in ready:
+                    kill_tree(pid)
+                if sys.stdin in ready or end in ready:
+                    self.report(job)
             if sys.stdin in ready:
-                return
-            if self.door in ready:
-                self.accept()
-            elif not ready:
+                return None
+            if self.door in ready and (forked := self.fork()):
+                return forked
+            if not ready:
                 prepare(chores.popleft())
 
-    def accept(self) -> None:
-        script, _ = self.door.accept()
-        streams: list[int] = []
-        with suppress(OSError, ValueError), script.makefile("rb") as lines:
-            _, streams, _, _ = socket.recv_fds(script, 1, len(STREAMS))
-            request = json.loads(lines.readline())
-            # Conda gives a job another Python, and --set-threads more threads.
-            if request["python"] == sys.executable and all(request["environ"].get(n) == "1" for n in THREADS):
-                gc.freeze()  # a fork's collections would otherwise copy every page
-                process = multiprocessing.get_context("fork").Process(
-                    target=self.run, args=[request, streams]
-                )
-                process.start()
-                self.running[script] = process
-        for stream in streams:
-            os.close(stream)
-        if script not in self.running:
-            script.close()
+    def fork(self) -> socket.socket | None:
+        if not (sent := socket.recv_fds(self.door, 1, 1 + len(STREAMS))[1]):  # the workflow is ending
+            return None
+        job, streams, (end, alive) = socket.socket(fileno=sent[0]), sent[1:], os.pipe()
+        gc.freeze()  # a fork's collections would otherwise copy every page
+        if pid := os.fork():
+            self.running[job] = pid, end
+        else:
+            for inherited in (self.door, *self.running):
+                inherited.close()
+            for theirs, ours in zip(streams, STREAMS, strict=True):
+                os.dup2(theirs, ours)
+        for file in (*streams, alive if pid else end):
+            os.close(file)
+        return None if pid else job
 
-    def report(self, script: socket.socket) -> None:
-        process = self.running.pop(script)
-        process.join()
-        with script, suppress(OSError):
-            script.sendall(str(process.exitcode).encode())
+    def report(self, job: socket.socket) -> None:
+        pid, end = self.running.pop(job)
+        os.close(end)
+        with job, suppress(OSError):
+            job.sendall(str(os.waitstatus_to_exitcode(os.waitpid(pid, 0)[1])).encode())
 
-    def run(self, request: dict[str, Any], streams: list[int]) -> None:
-        """In the fork: become the process that asked.
 
-        Its own connection stays open. Should the template die, the script waits for this fork's end before
-        it does the work again, so the two never write at once.
-        """
-        for inherited in (self.door, *self.running):
-            inherited.close()
-        for theirs, ours in zip(streams, STREAMS, strict=True):
-            os.dup2(theirs, ours)
-            os.close(theirs)
-        os.chdir(request["folder"])
+def run(job: socket.socket) -> int:
+    """In the fork: run the job's script, and return its exit status.
+
+    The connection stays open. Should the template die, the workflow waits for this fork's end before it has
+    the work done again, so the two never write at once.
+    """
+    try:
+        script, snakemake, environ = pickle.load(open(job.detach(), "rb", closefd=False))  # noqa: SIM115
         os.environ.clear()
-        os.environ.update(request["environ"])
-        if os.environ.get("TMPDIR") in (None, os.path.dirname(self.folder)):  # unless the job has its own
-            os.environ["TMPDIR"] = self.folder  # so that what a killed job leaves goes with the run
-        sys.argv, tempfile.tempdir = request["argv"], None
+        os.environ.update(environ)
+        sys.argv, tempfile.tempdir = [script], None
         gc.enable()
-        try:
-            runpy.run_path(sys.argv[0], run_name="__main__")
-        finally:
-            atexit._run_exitfuncs()  # a fork ends without them, and they remove temporary folders
+        runpy.run_path(script, {"snakemake": snakemake}, "__main__")
+    except SystemExit as error:
+        return int(bool(error.code))
+    except BaseException:
+        traceback.print_exc()
+        return 1
+    return 0
 
 
 def main() -> None:
-    began = time.time()
-    die_on_interrupt()
+    began, status = time.time(), 1
+
+    @atexit.register  # the first, and so the last to run. It spares a fork the taking apart of all modules.
+    def end() -> None:
+        for stream in (sys.stdout, sys.stderr):
+            with suppress(OSError):
+                stream.flush()
+        os._exit(status)
+
+    # Ctrl-C is for the forks. If this process died of it, the workflow would start their jobs again.
+    ignored = signal.signal(signal.SIGINT, signal.SIG_IGN) == signal.SIG_IGN
     gc.disable()  # imports leave little garbage
     for module in COMMON:
         prepare(partial(rehearse, module))
-    if plan := sys.stdin.readline():
-        folder, specs, modules = json.loads(plan)
-        os.chdir(folder)  # circuits' paths are relative to it
+    if not (plan := sys.stdin.readline()):
+        return
+    folder, scratch, specs, modules = json.loads(plan)
+    os.chdir(folder)  # circuits' paths are relative to it
+    # The workflow has hashed the code by now. Older code must not make results under the newer hash.
+    if not edited_since(began):
+        tempfile.tempdir = scratch
+        if specs:
+            prepare(find_compiler)
+        for spec in specs:
+            prepare(partial(read_circuit, spec))
         forks = Forks(socket.socket(fileno=int(sys.argv[1])))
-        # The workflow has hashed the code by now. Older code must not make results under the newer hash.
-        if not edited_since(began):
-            tempfile.tempdir = forks.folder
-            if specs:
-                prepare(find_compiler)
-            for spec in specs:
-                prepare(partial(read_circuit, spec))
-            forks.serve(deque(partial(rehearse, module) for module in modules))
-        shutil.rmtree(forks.folder, ignore_errors=True)
+        if job := forks.serve(deque(partial(rehearse, module) for module in modules)):
+            signal.signal(signal.SIGINT, signal.SIG_IGN if ignored else signal.SIG_DFL)
+            status = run(job)
+            return
+    shutil.rmtree(scratch, ignore_errors=True)
 
 
 if __name__ == "__main__":
