@@ -1,6 +1,5 @@
 include: "workflow/rules/common.smk"
-include: "workflow/rules/sweeps.smk"
-include: "workflow/rules/continuation.smk"
+include: "workflow/rules/analyses.smk"
 include: "workflow/rules/reports.smk"
 include: "workflow/rules/published.smk"
 

@@ -8,23 +8,18 @@ from typing import Any
 
 import xarray as xr
 
-from polyrhythm.analyses.first_orbits import find_first_orbits
+from polyrhythm.analyses.stages import DATASET, Job
 from polyrhythm.analyses.table import analysis_named
 from polyrhythm.analyses.task import Task
 from polyrhythm.circuit.load import load_circuit, with_thresholds
 from polyrhythm.circuit.model import Circuit
-from polyrhythm.continuation.auto.first_orbit import load_first_orbits, save_first_orbits
 from polyrhythm.continuation.auto.install import MISSING, find_auto
-from polyrhythm.datasets import save
 from polyrhythm.errors import InputError
 from polyrhythm.flow.device import on_device
 from polyrhythm.schema import validated
 from polyrhythm.settings import Onsets
 from polyrhythm.study import cost
-from polyrhythm.study.compute import compute
 from polyrhythm.study.config import Study
-from polyrhythm.study.continued import continue_orbits
-from polyrhythm.study.finish import finish
 from polyrhythm.study.tasks import check, task_with
 
 logger = logging.getLogger(__name__)
@@ -59,25 +54,35 @@ def run(
     validated(Study, keys, "run")
     study = validated(Study, keys | {analysis: settings}, "run")
     written = _circuit(circuit, study.onsets, study.parameter_set)
-    task = task_with(written, analysis, study, "run")
-    check(task)
-    for warning in task.circuit.warnings[len(written.warnings) :]:  # the others were logged on loading
+    tasks = [task_with(written, name, study, "run") for name in study.analyses]  # those it needs come first
+    for task in tasks:
+        check(task)
+    for warning in tasks[-1].circuit.warnings[len(written.warnings) :]:  # the others were logged on loading
         logger.warning("%s", warning)
     if device not in ("auto", "cpu", "gpu"):
         raise InputError(f'run: device: expected auto, cpu or gpu, found "{device}".')
-    with (
-        on_device(device if analysis_named(analysis).uses_gpu else "cpu"),
-        tempfile.TemporaryDirectory() as folder,
-    ):
-        path = Path(folder) / f"{analysis}.nc"
-        if analysis_named(analysis).needs_auto:
-            return _continued(task, path)
-        chunks = []
-        for index, (start, stop) in enumerate(cost.chunks(task, device == "gpu")):
-            chunks.append(path.with_name(f"{index}.nc"))
-            save(compute(task, start, stop), chunks[-1])
-        finish(task, chunks, path, task.analysis)
-        return xr.load_dataset(path)
+    if any(analysis_named(name).needs_auto for name in study.analyses) and find_auto() is None:
+        raise InputError(MISSING)
+    failures = Path(tempfile.mkdtemp(prefix="polyrhythm-auto-"))
+    try:
+        with tempfile.TemporaryDirectory() as folder:
+            for task in tasks:
+                _make(task, device, folder, failures)
+            return xr.load_dataset(analysis_named(analysis).file(DATASET, folder))
+    finally:
+        if not any(failures.iterdir()):
+            failures.rmdir()
+
+
+def _make(task: Task, device: str, folder: str, failures: Path) -> None:
+    """Do the jobs of the task's stages one by one, as the workflow would in the study's folder."""
+    analysis, chunks = analysis_named(task.analysis), cost.chunks(task, device == "gpu")
+    for stage in analysis.stages:
+        inputs = analysis.inputs(stage, task.study.analyses, lambda: range(len(chunks)), folder)
+        with on_device(device if analysis.uses_gpu and stage.heavy else "cpu"):
+            for number, points in enumerate(chunks if stage.chunked else [(0, task.design.size)]):
+                output = analysis.file(stage.makes, folder, number)
+                Job(stage, task, inputs, output, points, failures / str(number), task.analysis).perform()
 
 
 def _circuit(circuit: Circuit | str | Path, onsets: Onsets | None, parameter_set: str | None) -> Circuit:
@@ -91,22 +96,3 @@ def _circuit(circuit: Circuit | str | Path, onsets: Onsets | None, parameter_set
     if onsets.variables:
         raise InputError("run: onsets.variables: the circuit is loaded already. Name them in load_circuit.")
     return with_thresholds(circuit, onsets.threshold, "run")
-
-
-def _continued(task: Task, path: Path) -> xr.Dataset:
-    if find_auto() is None:
-        raise InputError(MISSING)
-    analysis, first_orbits = analysis_named(task.analysis), path.with_name("first_orbits.npy")
-    save_first_orbits(find_first_orbits(task), first_orbits)
-    logs, chunks = Path(tempfile.mkdtemp(prefix="polyrhythm-auto-")), []
-    for index, points in enumerate(cost.chunks(task)):
-        chunks.append(path.with_name(f"{index}.nc") if analysis.gathered else path)
-        continue_orbits(task, first_orbits, points, chunks[-1], logs / str(index))
-    if not any(logs.iterdir()):
-        logs.rmdir()
-    if analysis.gathered:
-        finish(task, chunks, path, task.analysis)
-    found = xr.load_dataset(path)
-    if analysis.has("simulated"):
-        return analysis.load("simulated")(task, found, load_first_orbits(first_orbits))
-    return found

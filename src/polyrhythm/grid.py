@@ -1,9 +1,10 @@
-"""A parameter grid. A parameter point is one row that holds every parameter of the circuit, in order."""
+"""The parameter points of a study. A point is one row that holds every parameter of the circuit, in order."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,9 +12,33 @@ from numpy.typing import ArrayLike
 from polyrhythm.errors import InputError
 
 
+class Design(Protocol):
+    """Points in a fixed order, so that a chunk is a range of indices. A dataset folds them to `shape`."""
+
+    @property
+    def size(self) -> int: ...
+
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+
+    @property
+    def dims(self) -> tuple[str, ...]:
+        """The names of those dimensions."""
+
+    @property
+    def coordinates(self) -> Mapping[str, tuple[str, np.ndarray]]:
+        """For each parameter that the design sets, its dimension and its values along that."""
+
+    def points(self, start: int = 0, stop: int | None = None) -> np.ndarray:
+        """Those from `start` up to `stop`, as (point, parameter)."""
+
+    def neighbours(self, start: int = 0, stop: int | None = None) -> np.ndarray:
+        """As (pair, 2): the index of a point in this range, and that of an earlier one next to it."""
+
+
 @dataclass(frozen=True)
 class Grid:
-    """The product of `axes`, the last varying fastest. Other parameters keep their `defaults`."""
+    """A design: the product of `axes`, the last varying fastest. Other parameters keep their `defaults`."""
 
     axes: Mapping[str, np.ndarray]
     defaults: Mapping[str, float]
@@ -25,6 +50,14 @@ class Grid:
     @property
     def size(self) -> int:
         return math.prod(self.shape)
+
+    @property
+    def dims(self) -> tuple[str, ...]:
+        return tuple(self.axes)
+
+    @property
+    def coordinates(self) -> dict[str, tuple[str, np.ndarray]]:
+        return {name: (name, values) for name, values in self.axes.items()}
 
     @property
     def swept(self) -> list[str]:
@@ -56,6 +89,13 @@ class Grid:
             ):
                 points[:, self.column(name)] = np.asarray(values)[index]
         return points
+
+    def neighbours(self, start: int = 0, stop: int | None = None) -> np.ndarray:
+        """Those one step apart along one axis."""
+        flat = np.arange(start, self.size if stop is None else min(stop, self.size))
+        strides = np.array([math.prod(self.shape[axis + 1 :]) for axis in range(len(self.shape))], int)
+        row, axis = np.nonzero(flat[:, None] // strides % np.array(self.shape, int))
+        return np.column_stack([flat[row], flat[row] - strides[axis]])
 
 
 def describe(names: tuple[str, ...], point: np.ndarray) -> str:

@@ -1,4 +1,4 @@
-"""`--executor polyrhythm`: Snakemake's local executor, but a job's script runs in a fork that has its imports.
+"""`--executor polyrhythm`: as Snakemake's local executor, but a script runs in a fork that has its imports.
 
 `polyrhythm/study/forks.py` says why. Snakemake finds this package by its name, and imports it in every run.
 """

@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 
 import polyrhythm
 from polyrhythm.analyses import NAMES
+from polyrhythm.analyses.stages import FIRST_ORBITS
 from polyrhythm.datasets import save
 from polyrhythm.errors import InputError
 from polyrhythm.study import tasks
@@ -168,7 +169,7 @@ def test_first_orbits_depend_on_no_setting_of_a_continuation_but_its_starts(tmp_
     def stamp(*edits):
         rules = Rules(plan_in(tmp_path, monkeypatch, *edits))
         rules.have_auto = True
-        return rules.first_orbits_spec(SimpleNamespace(study="studies/scan"))["stamp"]
+        return rules.spec(FIRST_ORBITS, SimpleNamespace(study="studies/scan"))["stamp"]
 
     assert stamp(("traces: {cycles: 5}", "floquet: {timeout: 200}")) == stamp()
     assert stamp(("starts: []", "starts: [{a: 1.4}]")) != stamp()

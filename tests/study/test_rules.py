@@ -4,6 +4,7 @@ from types import SimpleNamespace
 import pytest
 from conftest import ROOT, written
 
+from polyrhythm.analyses.stages import GATHER
 from polyrhythm.study import cost, fingerprint
 from polyrhythm.study.rules import Rules, code, load_plan
 
@@ -40,12 +41,12 @@ def test_the_targets_leave_out_what_cannot_be_built_and_say_so_once(rules, capsy
 @pytest.mark.parametrize(("analysis", "message"), [("cell", "lists cell"), ("bifurcations", "AUTO-07p")])
 def test_a_target_that_cannot_be_built_stops_the_run(rules, capsys, analysis, message):
     with pytest.raises(SystemExit):
-        rules.spec(job(analysis))
+        rules.spec(GATHER, job(analysis))
     assert message in capsys.readouterr().err
 
 
 def test_chunks_cover_the_grid_and_ask_for_the_gpu(rules):
-    assert len(rules.chunk_files(job("basins"))) == 2 and rules.gpus(job("basins")) == 1
+    assert len(rules.inputs(GATHER, job("basins"))["chunks"]) == 2 and rules.gpus(job("basins")) == 1
     assert [rules.points(job("basins", chunk)) for chunk in "01"] == [(0, 1), (1, 3)]
 
 

@@ -13,7 +13,7 @@ from polyrhythm import InputError, load_circuit, picture, run
 from polyrhythm.circuit.model import AUTO
 from polyrhythm.circuit.symmetry import is_symmetric
 from polyrhythm.datasets import thinned
-from polyrhythm.grid import blocks
+from polyrhythm.grid import Grid, blocks
 from polyrhythm.report.style import save_figure
 from polyrhythm.study import cost
 from polyrhythm.study.plan import Plan
@@ -113,6 +113,15 @@ def test_floquets_chunks_do_not_grow_with_the_grid_or_follow_chunk_size(tmp_path
 def test_the_examples_are_valid(example, monkeypatch):
     monkeypatch.chdir(ROOT)
     assert f"studies/{example.stem}" in Plan([ROOT / "config/config.yaml", example]).tasks
+
+
+@pytest.mark.parametrize("shape", [(), (4,), (3, 1, 4)])
+def test_the_chunks_of_a_grid_hold_each_pair_of_neighbours_once(shape):
+    names = "abc"[: len(shape)]
+    grid = Grid(dict(zip(names, map(np.arange, shape), strict=True)), dict.fromkeys("abc", 0.0))
+    apart = abs(grid.points()[:, None] - grid.points()).sum(axis=2)
+    pairs = [*grid.neighbours(0, 3).tolist(), *grid.neighbours(3).tolist()]
+    assert sorted(pairs) == np.argwhere(np.tril(apart == 1)).tolist()
 
 
 def test_the_config_reference_is_current():

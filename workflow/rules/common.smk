@@ -1,4 +1,5 @@
 import gc
+from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -11,19 +12,10 @@ if workflow.is_main_process and not workflow.output_settings.dryrun:
     TEMPLATE.start()
 
 from polyrhythm.analyses import NAMES
+from polyrhythm.analyses.table import analyses_with, every_stage
 from polyrhythm.study import listener, snapshot, supervise
 from polyrhythm.study.fingerprint import fingerprint
-from polyrhythm.study.rules import (
-    Rules,
-    code,
-    gathered_analyses,
-    load_plan,
-    needs,
-    pointwise_analyses,
-    requested,
-    short_job,
-    stopping,
-)
+from polyrhythm.study.rules import Rules, code, load_plan, needs, requested, short_job, stopping
 
 ROOT = Path(workflow.basedir)
 CONDA = str(ROOT / "envs/conda.yaml")
@@ -68,6 +60,13 @@ def linked_files(w):
     return [ancient(file) for file in files] if stands else files
 
 
+def atlas_inputs(w):
+    if "cell" in PLAN.listed(w.study) and "basins" not in PLAN.listed(w.study):
+        return RULES.datasets(w.study, ["cell"])
+    needed = {"basins": f"results/{w.study}/basins.nc", "waveforms": f"results/{w.study}/atlas/waveforms.nc"}
+    return needed | RULES.datasets(w.study, ["floquet", "bifurcations", "diffusion", "robustness"])
+
+
 wildcard_constraints:
     study="(quick/|paper/|published/)?studies/[^/]+",
     analysis="|".join(NAMES),
@@ -83,7 +82,7 @@ onstart:
         decided = {"texts": PLAN.texts, "layouts": RULES.results.layouts}
         snapshot.save(decided, lasting=workflow.remote_execution_settings.immediate_submit)
     if workflow.local_exec:  # on a cluster only the jobs can tell, and they fail likewise
-        RULES.check_gpu(ROOT / "workflow/scripts/check_gpu.py")
+        RULES.share_devices(planned, ROOT / "workflow/scripts/count_devices.py")
         listener.current.begin({job.jobid: RULES.estimate(job) for job in planned}, workflow.cores)
     else:
         RULES.note_missing_retries(workflow.execution_settings.retries)

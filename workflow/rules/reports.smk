@@ -48,7 +48,7 @@ rule waveforms:
 
 rule atlas:
     input:
-        unpack(lambda w: RULES.atlas_inputs(w.study)),
+        unpack(atlas_inputs),
         outdated=outdated("atlas"),
     output:
         "results/{study}/atlas.html",
@@ -61,7 +61,7 @@ rule atlas:
         mem_mb=2000,
         runtime=short_job,
     params:
-        shown=lambda w: list(RULES.atlas_inputs(w.study)),
+        shown=lambda w: list(atlas_inputs(w)),
         code=fingerprint("polyrhythm.report.atlas.page", "polyrhythm.analyses.cell.atlas"),
     script:
         "../scripts/atlas.py"

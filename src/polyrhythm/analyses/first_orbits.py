@@ -9,14 +9,19 @@ import numpy as np
 import xarray as xr
 
 from polyrhythm.analyses.basins.first_orbits import first_orbits_in, simulated_first_orbits
-from polyrhythm.analyses.table import every_analysis
+from polyrhythm.analyses.stages import FIRST_ORBITS, Job
+from polyrhythm.analyses.table import analyses_with
 from polyrhythm.analyses.task import Task
-from polyrhythm.continuation.auto.first_orbit import FirstOrbit
+from polyrhythm.continuation.auto.first_orbit import FirstOrbit, save_first_orbits
 from polyrhythm.datasets import undecoded
 from polyrhythm.grid import Grid, evenly, tiles
 
 COARSE_VALUES = 12  # per parameter, in the search where a study has no basins
 POINTS = 1000  # simulated or read at a time, which bounds memory
+
+
+def work(job: Job) -> None:
+    save_first_orbits(find_first_orbits(job.task, *job.inputs.get("basins", ())), job.output)
 
 
 def find_first_orbits(task: Task, basins: str | Path | None = None) -> Iterator[FirstOrbit]:
@@ -39,8 +44,7 @@ def find_first_orbits(task: Task, basins: str | Path | None = None) -> Iterator[
 def _further_points(task: Task) -> list[np.ndarray]:
     changes = [
         {task.parameter(name, "starts"): value for name, value in change.items()}
-        for analysis in every_analysis()
-        if analysis.needs_auto
+        for analysis in analyses_with(FIRST_ORBITS)
         for change in getattr(task.study, analysis.name).starts
     ]
     single = {name: values[0] for name, values in task.grid.axes.items() if len(values) == 1}

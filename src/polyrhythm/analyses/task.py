@@ -8,7 +8,7 @@ import numpy as np
 from polyrhythm.circuit.evaluate import velocity
 from polyrhythm.circuit.model import Circuit
 from polyrhythm.errors import InputError
-from polyrhythm.grid import Grid, evenly
+from polyrhythm.grid import Design, Grid, evenly
 from polyrhythm.schema import unknown
 from polyrhythm.settings import MOST_STEPS_PER_CYCLE, CommonKeys
 
@@ -34,6 +34,11 @@ class Task:
             for name, values in self.study.parameters.items()
         }
         return Grid(axes, self.circuit.defaults)
+
+    @property
+    def design(self) -> Design:
+        """For all that treats points one by one. Only what needs lines or planes asks for `grid`."""
+        return self.grid
 
     @property
     def variables(self) -> int:

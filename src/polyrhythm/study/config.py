@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 from pydantic import AfterValidator, BeforeValidator, Field, create_model
 
 from polyrhythm.analyses import NAMES
-from polyrhythm.analyses.table import every_analysis
+from polyrhythm.analyses.table import every_analysis, with_sources
 from polyrhythm.errors import InputError
 from polyrhythm.schema import Positive, Strict, unknown, validated
 from polyrhythm.settings import CommonKeys, Count
@@ -25,7 +25,7 @@ def _analyses(names: Any) -> list[str]:
     for name in names:
         if name not in NAMES:
             raise ValueError(unknown("analysis", name, NAMES))
-    return list(dict.fromkeys(names))
+    return list(dict.fromkeys(each for name in names for each in with_sources(name)))
 
 
 def _folder_names(studies: dict[str, "Study"]) -> dict[str, "Study"]:

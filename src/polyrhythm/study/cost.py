@@ -23,7 +23,7 @@ def point_cost(task: Task) -> Cost:
 
 
 def seconds(task: Task) -> float:
-    return task.grid.size * point_cost(task).seconds
+    return task.design.size * point_cost(task).seconds
 
 
 def seconds_in_all(task: Task, cycle_seconds: float, most: float = math.inf) -> float:
@@ -31,13 +31,13 @@ def seconds_in_all(task: Task, cycle_seconds: float, most: float = math.inf) -> 
     analysis, per_point = analysis_named(task.analysis), point_cost(task).seconds
     if analysis.uses_gpu:  # these spend their time on many cycles
         per_point *= max(1, cycle_seconds / task.cycle_seconds)
-    return task.grid.size * min(per_point, most) + len(chunks(task)) * analysis.start_seconds
+    return task.design.size * min(per_point, most) + len(chunks(task)) * analysis.start_seconds
 
 
 def chunks(
     task: Task, gpu: bool = False, most: int | None = None, alone: bool = False
 ) -> list[tuple[int, int]]:
-    """Ranges of flat grid indices. They do not depend on the cores, so a resumed run keeps its chunks.
+    """Ranges of points. They do not depend on the cores, so a resumed run keeps its chunks.
 
     A task that may be `alone` on several cores is cut finer, since no other work fills them at its end.
     """
@@ -45,8 +45,8 @@ def chunks(
     if analysis.chunks:
         return analysis.chunks(task)
     if not analysis.gathered:
-        return [(0, task.grid.size)]
-    size, (time, memory) = task.grid.size, point_cost(task)
+        return [(0, task.design.size)]
+    size, (time, memory) = task.design.size, point_cost(task)
     fits = max(
         1, int(min(CHUNK_SECONDS * (GPU_FACTOR if gpu else 1) / time, MEMORY * (3 if gpu else 1) / memory))
     )

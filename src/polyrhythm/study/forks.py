@@ -1,8 +1,8 @@
 """Run a local job as a fork of one process, the template, that has done the imports of all jobs once.
 
-Imports take two seconds, which is more than most jobs' work. So `snakemake_executor_plugin_polyrhythm` has the
-template run each job's script. Where there is no template, or it dies, Snakemake starts the script as usual,
-to the same result.
+Imports take two seconds, which is more than most jobs' work. So our executor plugin has the template run each
+job's script. Where there is no template, or it dies, Snakemake starts the script as usual, with the
+same result.
 """
 
 import json

@@ -26,7 +26,9 @@ KEPT_BYTES = 20e6  # chunks that are this small in all are read only once, since
 def attributes(task: Task, device: str = "cpu") -> dict[str, Any]:
     """All that is needed to compute the dataset again."""
     versions = {name: version(name) for name in ("jax", "jaxlib", "numpy", "scipy", "sympy", "xarray")}
-    fixed = {name: value for name, value in task.circuit.defaults.items() if name not in task.grid.axes}
+    fixed = {
+        name: value for name, value in task.circuit.defaults.items() if name not in task.design.coordinates
+    }
     study = task.study.model_dump(include={"onsets", "integration", task.analysis})
     study |= {"forcing": task.study.forcing.model_dump()} if task.study.forcing else {}
     return {
@@ -48,7 +50,7 @@ def attributes(task: Task, device: str = "cpu") -> dict[str, Any]:
 
 def gather(task: Task, chunks: Sequence[str | Path], path: Path) -> None:
     """Slot dimensions grow to the longest in any chunk, and `rhythm` to all the names that occur."""
-    grid, sizes, rhythms = task.grid, {POINT: 0}, set[str]()
+    design, sizes, rhythms = task.design, {POINT: 0}, set[str]()
     layout, attrs = dict[Any, tuple](), dict[Any, Any]()
     failures: list[str] = []
     small, kept = sum(Path(chunk).stat().st_size for chunk in chunks) < KEPT_BYTES, {}
@@ -74,17 +76,16 @@ def gather(task: Task, chunks: Sequence[str | Path], path: Path) -> None:
     if rhythms:
         sizes["rhythm"] = len(labels)
     taken = {*sizes, *layout, *analysis_named(task.analysis).whole_grid_names}
-    axes = {axis_name(name, taken): values for name, values in grid.axes.items()}
+    axes = [axis_name(dim, taken) for dim in design.dims]
 
     with netCDF4.Dataset(path, "w") as file:
         file.setncatts(attributes(task) | attrs | {"parameters": " ".join(axes)})
-        for dim, size in (sizes | dict(zip(axes, grid.shape, strict=True))).items():
+        for dim, size in (sizes | dict(zip(axes, design.shape, strict=True))).items():
             if dim != POINT:
                 file.createDimension(dim, size)
-        for (dim, values), name in zip(axes.items(), grid.axes, strict=True):
-            _create(file, dim, (dim,), values.dtype, {"long_name": name, "units": "as in the circuit"})[:] = (
-                values
-            )
+        for name, (dim, values) in design.coordinates.items():
+            own = {"long_name": name, "units": "as in the circuit"}
+            _create(file, axis_name(name, taken), (axis_name(dim, taken),), values.dtype, own)[:] = values
         for key, (dims, dtype, own) in layout.items():
             _create(file, key, (*axes, *dims[1:]) if POINT in dims else dims, dtype, own)
         if "cell_name" in layout:
@@ -112,7 +113,7 @@ def gather(task: Task, chunks: Sequence[str | Path], path: Path) -> None:
                         for dim, size in part[key].sizes.items()
                     ]
                     values[tuple(slots)] = part[key].values
-                for first, block, extent in blocks(grid.shape, start, start + count):
+                for first, block, extent in blocks(design.shape, start, start + count):
                     piece = values[first - start :][: math.prod(extent)].reshape((*extent, *shape))
                     file[key][block or ...] = piece.item() if piece.ndim == 0 else piece
             start += count

@@ -20,20 +20,21 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-from polyrhythm.analyses.table import analysis_named
+from polyrhythm.analyses.stages import CHUNKS
+from polyrhythm.analyses.table import analysis_named, with_sources
 from polyrhythm.datasets import save_text
 from polyrhythm.study import listener, records
 from polyrhythm.study.plan import Plan
 from polyrhythm.study.provenance import Stamp, stamp_in, stamp_of
 from polyrhythm.study.stored import Damaged, attributes_in, fits_without_hash, other_settings
 
-Range = tuple[int, int]  # of flat grid indices
+Range = tuple[int, int]  # of the design's points
 NEWER = ".snakemake/outdated"
 ROUNDING = 1e-3  # seconds, which cover the error of a date as a float
 
 
 def chunk_file(study: str, analysis: str, number: int | str) -> str:
-    return f"results/{study}/chunks/{analysis}_{number}.nc"
+    return analysis_named(analysis).file(CHUNKS, f"results/{study}", number)
 
 
 class Results:
@@ -99,11 +100,12 @@ class Results:
             return
         self._ordered.add(study)
         own, names = Path("results", study), self.plan.listed(study)
-        for name in sorted(names, key=lambda name: not analysis_named(name).needs_auto):
-            chain, limit = [f"{name}.nc", f"chunks/{name}_[0-9]*.nc"], math.inf
-            if analysis_named(name).needs_auto:
-                chain += [f"auto/{name}_curves.nc", "auto/first_orbits.npy", "basins.nc"]
-            for paths in (list(map(str, own.glob(pattern))) for pattern in chain):
+        # From the last file to the first, so that each is dated after all that are made from it.
+        for name in sorted(names, key=lambda name: -len(with_sources(name, names))):
+            analysis, limit = analysis_named(name), math.inf
+            chain = [[analysis.file(stage.makes, ".", "[0-9]*")] for stage in reversed(analysis.stages)]
+            for patterns in (*chain, [f"{source}.nc" for source in analysis.sources(names)]):
+                paths = [str(path) for pattern in patterns for path in own.glob(pattern)]
                 for path in paths:
                     _date_back(path, limit)
                 if limit == math.inf:

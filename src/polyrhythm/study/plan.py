@@ -58,8 +58,8 @@ class Plan:
         hours = sum(map(cost.seconds, tasks)) / 3600
         if hours > self.config.max_core_hours:
             raise InputError(
-                f"{place}: {tasks[0].grid.size:,} parameter points would take about {hours:,.3g} core hours,"
-                f" above the limit of {self.config.max_core_hours:g}. Use fewer points, or set"
+                f"{place}: {tasks[0].design.size:,} parameter points would take about {hours:,.3g} core"
+                f" hours, above the limit of {self.config.max_core_hours:g}. Use fewer points, or set"
                 f" max_core_hours: {math.ceil(hours)} at the top of the file."
             )
 

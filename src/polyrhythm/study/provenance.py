@@ -11,16 +11,17 @@ from typing import Any
 
 import sympy as sp
 
-from polyrhythm.analyses.table import Step, analysis_named, every_analysis
+from polyrhythm.analyses.stages import Stage
+from polyrhythm.analyses.table import analyses_with, analysis_named, with_sources
 from polyrhythm.analyses.task import Task
 from polyrhythm.circuit.model import Circuit
+from polyrhythm.settings import CommonKeys
 from polyrhythm.study.fingerprint import fingerprint
 
 Stamp = dict[str, str]
 KEYS = ("inputs_hash", "code_hash")
 # The fields of a circuit that only messages read. Any other field counts, so a new one cannot be forgotten.
 WORDING = ("name", "source", "warnings", "notes", "place")
-COMPUTING: tuple[Step, ...] = ("compute", "whole_grid", "continued", "simulated")
 
 
 def digest(value: object) -> str:
@@ -30,20 +31,23 @@ def digest(value: object) -> str:
 def stamp_of(task: Task) -> Stamp:
     """The attributes that the task's results get."""
     # Validation gives a default the type that it has when it is written, as 1000.0 for 1000.
-    study, names = task.study.model_validate(task.study.model_dump()), [task.analysis]
-    modules = ["polyrhythm.study.compute", "polyrhythm.study.finish"]
-    axes = [(name, values.tolist()) for name, values in task.grid.axes.items()]
-    inputs = [circuit_hash(task.circuit), axes, study.integration.model_dump()]
-    if analysis_named(task.analysis).needs_auto:  # its first orbits come from basins, and from all `starts`
-        names += ["basins"] * ("basins" in study.analyses)
-        modules += ["polyrhythm.study.continued", "polyrhythm.analyses.first_orbits"]
-        inputs += [getattr(study, each.name).starts for each in every_analysis() if each.needs_auto]
-    if split := analysis_named(task.analysis).chunks:  # its own, since its results depend on it
-        inputs.append(split(task))
-    for analysis in map(analysis_named, names):
+    study, modules = task.study.model_validate(task.study.model_dump()), list[str]()
+    coordinates = [(name, dim, values.tolist()) for name, (dim, values) in task.design.coordinates.items()]
+    inputs = [circuit_hash(task.circuit), coordinates, study.integration.model_dump()]
+    for analysis in map(analysis_named, with_sources(task.analysis, study.analyses)):
         inputs += [analysis.name, getattr(study, analysis.name).model_dump()]
-        modules += [analysis.module(step) for step in COMPUTING if analysis.has(step)]
+        if analysis.chunks:  # its own, since its results depend on them
+            inputs.append(analysis.chunks(task))
+        for stage in analysis.stages:
+            inputs += shared_settings(stage, study).values()
+            modules += [stage.work, *analysis.modules(stage.step)]
     return dict(zip(KEYS, (digest(inputs), fingerprint(*modules)), strict=True))
+
+
+def shared_settings(stage: Stage, study: CommonKeys) -> dict[str, dict[str, Any]]:
+    """By analysis, what a stage that serves several of them depends on."""
+    blocks = {each.name: getattr(study, each.name) for each in analyses_with(stage)} if stage.shared else {}
+    return {name: block.model_dump(include=set(stage.shared)) for name, block in blocks.items()}
 
 
 def stamp_in(attributes: Mapping[Any, Any]) -> Stamp:

@@ -1,8 +1,6 @@
 """What the workflow's rules ask of a plan: their inputs, parameters and resources, by their wildcards."""
 
 import os
-import subprocess
-import sys
 from collections import UserDict
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -11,23 +9,24 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, NoReturn, Protocol
 
-from polyrhythm.analyses.table import Step, analysis_named, every_analysis
+from polyrhythm.analyses.stages import Stage, Step
+from polyrhythm.analyses.table import analyses_with, analysis_named, every_analysis, every_stage, with_sources
 from polyrhythm.analyses.task import Task
 from polyrhythm.continuation.auto.install import MISSING, find_auto
 from polyrhythm.errors import InputError, MachineError
-from polyrhythm.study import cost, listener
+from polyrhythm.study import cost, devices, listener
 from polyrhythm.study.config import Study
 from polyrhythm.study.fingerprint import MODULES, fingerprint
 from polyrhythm.study.listener import Estimate
-from polyrhythm.study.outdated import Results, chunk_file
+from polyrhythm.study.outdated import Results
 from polyrhythm.study.overrides import typed
 from polyrhythm.study.plan import Plan
 from polyrhythm.study.processes import leave
+from polyrhythm.study.provenance import shared_settings
 from polyrhythm.study.tasks import spec_of
 from polyrhythm.textfiles import Texts
 
-MEGABYTES = {"cpu": 2000, "gpu": 6000}  # per chunk; CUDA's libraries take most of the difference
-HEAVY_RULES = ("chunk", "floquet", "bifurcation_curves")  # whose jobs take the time that a plan estimates
+MEGABYTES = {"cpu": 2000, "gpu": 6000}  # per job; CUDA's libraries take most of the difference
 
 
 class Wildcards(Protocol):
@@ -67,22 +66,12 @@ def load_plan(
         return Plan([defaults, *map(os.path.relpath, files)], typed(overrides), texts)
 
 
-def pointwise_analyses() -> str:
-    """A pattern for those that treat each parameter point by itself."""
-    return "|".join(analysis.name for analysis in every_analysis() if not analysis.needs_auto)
-
-
-def gathered_analyses() -> str:
-    """A pattern for those that are computed in chunks."""
-    return "|".join(analysis.name for analysis in every_analysis() if analysis.gathered)
-
-
-def code(module: str, *steps: Step) -> Callable[[Wildcards], str]:
+def code(module: str, *steps: Step | None) -> Callable[[Wildcards], str]:
     """The fingerprint of a job that runs this module, and through it these steps of its analysis."""
 
     def of_job(wildcards: Wildcards) -> str:
-        analysis = analysis_named(wildcards.analysis)
-        return fingerprint(module, *(analysis.module(step) for step in steps if analysis.has(step)))
+        own = analysis_named(wildcards.analysis).modules(*steps) if any(steps) else []
+        return fingerprint(module, *own)
 
     return of_job
 
@@ -138,27 +127,30 @@ class Rules:
             self._specs[study, analysis] = Spec(spec_of(task, self.plan.texts[task.study.circuit]))
         return self._specs[study, analysis]
 
-    def spec(self, wildcards: Wildcards) -> Spec:
-        return self.spec_for(wildcards.study, wildcards.analysis)
-
-    def first_orbits_spec(self, wildcards: Wildcards) -> Spec:
-        """The analyses with AUTO share their first orbits. Of their settings only `starts` counts."""
-        names = [analysis.name for analysis in every_analysis() if analysis.needs_auto]
-        listed = [name for name in names if name in self.plan.tasks.get(wildcards.study, {})]
+    def _stage_task(self, stage: Stage, wildcards: Wildcards) -> Task:
+        """A stage that serves several analyses gets the first one's, with only the settings that it reads."""
+        if not stage.shared:
+            return self._task(wildcards)
+        names = [analysis.name for analysis in analyses_with(stage)]
+        listed = [name for name in names if name in self.plan.listed(wildcards.study)]
         task = self.task(wildcards.study, (listed or names)[0])
-        starts = {name: {"starts": getattr(task.study, name).starts} for name in names}
-        study = Study.model_validate(task.study.model_dump() | starts)
-        task = replace(task, analysis=names[0], study=study)
+        study = Study.model_validate(task.study.model_dump() | shared_settings(stage, task.study))
+        return replace(task, analysis=names[0], study=study)
+
+    def spec(self, stage: Stage, wildcards: Wildcards) -> Spec:
+        if not stage.shared:
+            return self.spec_for(wildcards.study, wildcards.analysis)
+        task = self._stage_task(stage, wildcards)
         return Spec(spec_of(task, self.plan.texts[task.study.circuit]))
 
-    def points(self, wildcards: Wildcards) -> tuple[int, int]:
-        """Those of a chunk, or else all."""
-        if not hasattr(wildcards, "chunk"):
-            return 0, self._task(wildcards).grid.size
-        return self._layout(wildcards)[wildcards.chunk]
+    def inputs(self, stage: Stage, wildcards: Wildcards) -> dict[str, list[str]]:
+        task = self._stage_task(stage, wildcards)
+        return analysis_named(task.analysis).inputs(
+            stage, task.study.analyses, lambda: self._layout(wildcards), f"results/{wildcards.study}"
+        )
 
-    def chunk_files(self, wildcards: Wildcards) -> list[str]:
-        return [chunk_file(wildcards.study, wildcards.analysis, number) for number in self._layout(wildcards)]
+    def points(self, wildcards: Wildcards) -> tuple[int, int]:
+        return self._layout(wildcards)[wildcards.chunk]
 
     def outdated(self, rule: Any, wildcards: Any) -> list[str]:
         """The input of that name, for one of Snakemake's `rules`. See `outdated.py`."""
@@ -182,7 +174,7 @@ class Rules:
     def gpus(self, wildcards: Wildcards) -> int:
         return int(self.device(wildcards) == "gpu")
 
-    def chunk_megabytes(self, wildcards: Wildcards) -> int:
+    def megabytes(self, wildcards: Wildcards) -> int:
         return MEGABYTES["gpu" if self.gpus(wildcards) else "cpu"]
 
     def seconds(self, wildcards: Wildcards) -> float:
@@ -190,10 +182,9 @@ class Rules:
 
     def urgency(self, wildcards: Wildcards) -> float:
         """A chunk's priority, below 1. The longest chains of jobs go first, so that cores end together."""
-        seconds = self.seconds(wildcards)
-        if wildcards.analysis == "basins":  # for which AUTO waits
-            later = [name for name in self.plan.tasks[wildcards.study] if analysis_named(name).needs_auto]
-            seconds += sum(self.plan.seconds(wildcards.study, name) for name in later)
+        listed = self.plan.listed(wildcards.study)
+        waiting = [name for name in listed if wildcards.analysis in with_sources(name, listed)]
+        seconds = sum(self.plan.seconds(wildcards.study, name) for name in waiting)
         return seconds / (1 + seconds)
 
     def minutes(self, wildcards: Wildcards, attempt: int) -> int:
@@ -205,12 +196,6 @@ class Rules:
         return {
             name: f"results/{study}/{name}.nc" for name in analyses if name in listed and self.can_build(name)
         }
-
-    def atlas_inputs(self, study: str) -> dict[str, str]:
-        if "cell" in self.plan.listed(study) and "basins" not in self.plan.listed(study):
-            return self.datasets(study, ["cell"])
-        needed = {"basins": f"results/{study}/basins.nc", "waveforms": f"results/{study}/atlas/waveforms.nc"}
-        return needed | self.datasets(study, ["floquet", "bifurcations", "diffusion", "robustness"])
 
     def study_files(self, study: str) -> dict[str, list[str]]:
         """For each of the study's analyses that can be built here: its dataset, then what is made from it."""
@@ -232,7 +217,7 @@ class Rules:
 
     def summary_code(self, study: str) -> str:
         analyses = map(analysis_named, self.study_files(study))
-        steps = [analysis.module("summary") for analysis in analyses if analysis.has("summary")]
+        steps = [module for analysis in analyses for module in analysis.modules("summary")]
         return fingerprint("polyrhythm.study.summary", *steps)
 
     def study_targets(self) -> list[str]:
@@ -288,7 +273,10 @@ class Rules:
 
     def estimate(self, job: Any) -> Estimate:
         """Of one of Snakemake's jobs."""
-        seconds = self.seconds(job.wildcards) if job.name in HEAVY_RULES else cost.START_UP * bool(job.output)
+        seconds = cost.START_UP * bool(job.output)
+        if job.name in (stages := every_stage()) and stages[job.name].heavy:
+            heavy = sum(stage.heavy for stage in analysis_named(job.wildcards.analysis).stages)
+            seconds = self.seconds(job.wildcards) / heavy
         return Estimate(job.name, job.wildcards.get("analysis", ""), job.wildcards.get("study", ""), seconds)
 
     def estimated_work(self, jobs: list[Any], finished: Callable[[Any], bool]) -> tuple[float, float]:
@@ -296,9 +284,8 @@ class Rules:
         seconds = [self.estimate(job).seconds for job in jobs]
         return sum(each for each, job in zip(seconds, jobs, strict=True) if finished(job)), sum(seconds)
 
-    def check_gpu(self, script: Path) -> None:
-        """In a process of its own, so that this one never holds the GPU."""
-        if self.plan.config.device == "gpu":
-            done = subprocess.run([sys.executable, script], capture_output=True, text=True)
-            if done.returncode:
-                stop(done.stdout.strip() or done.stderr)
+    def share_devices(self, jobs: Iterable[Any], script: Path) -> None:
+        """Among Snakemake's jobs on this machine. A GPU that is asked for must be there, even if unused."""
+        if self.plan.config.device == "gpu" or any(job.params.get("device") == "auto" for job in jobs):
+            with stopping():
+                devices.share_devices(self.plan.config.device, script)

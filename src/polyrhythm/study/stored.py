@@ -67,7 +67,8 @@ def other_settings(attributes: dict[str, Any], task: Task) -> list[tuple[str, st
 def _has_grid(path: str | Path, attributes: dict[str, Any], task: Task) -> bool:
     import netCDF4
 
-    names, axes = attributes["parameters"].split(), task.grid.axes
+    names = attributes["parameters"].split()
+    axes = {name: values for name, (_, values) in task.design.coordinates.items()}
     if [name.removesuffix("_parameter") for name in names] != list(axes):
         return False
     with netCDF4.Dataset(path) as file:

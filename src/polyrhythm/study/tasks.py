@@ -79,7 +79,7 @@ def from_spec(spec: Mapping[str, Any]) -> Task:
 def check(task: Task) -> None:
     """Refuse what cannot run, with the reason."""
     analysis = analysis_named(task.analysis)
-    if len(task.grid.axes) < len(task.study.parameters):
+    if len(task.design.coordinates) < len(task.study.parameters):
         task.fail("parameters", "a parameter is given twice, in different letter case.")
     if task.circuit.size < (task.study.forcing and analysis.forced_cells or analysis.fewest_cells):
         if task.circuit.names:
@@ -103,12 +103,12 @@ def check(task: Task) -> None:
 
 def _check_resets(task: Task) -> None:
     """A fault that only some parameter points have is left to their statuses."""
-    network, grid = task.circuit.network, task.grid
+    network, design = task.circuit.network, task.design
     if task.study.integration.method == "rk4":
         task.fail(
             "integration.method",
             f"a fixed step cannot locate a reset ({network.resets[0].place}). Leave the method at auto.",
         )
-    batches = (grid.points(start, start + BATCH) for start in range(0, grid.size, BATCH))
+    batches = (design.points(start, start + BATCH) for start in range(0, design.size, BATCH))
     if not any((faults(network, points) == OK).any() for points in batches):
-        task.fail("circuit", f"{faults(network, grid.points(0, 1))[0]}.")
+        task.fail("circuit", f"{faults(network, design.points(0, 1))[0]}.")

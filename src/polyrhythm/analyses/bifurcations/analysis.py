@@ -4,6 +4,7 @@ import math
 
 from polyrhythm.analyses.bifurcations.settings import BifurcationSettings, continued_parameters
 from polyrhythm.analyses.continuation import check_continuation
+from polyrhythm.analyses.stages import FIRST_ORBITS, Stage
 from polyrhythm.analyses.table import Analysis, Cost
 from polyrhythm.analyses.task import Task
 
@@ -26,4 +27,27 @@ def check(task: Task) -> None:
     continued_parameters(task)
 
 
-ANALYSIS = Analysis("bifurcations", BifurcationSettings, cost, check, needs_auto=True)
+CURVES = Stage(
+    "bifurcation_curves",
+    "polyrhythm.study.continued",
+    "continued",
+    "auto/{analysis}_curves.nc",
+    reads={"first_orbits": FIRST_ORBITS.makes},
+    priority=2,
+)
+HETEROCLINIC = Stage(  # adds the curve that AUTO cannot find
+    "heteroclinic",
+    "polyrhythm.study.whole",
+    "simulated",
+    log="{analysis}_heteroclinic",
+    reads={"curves": CURVES.makes, "first_orbits": FIRST_ORBITS.makes},
+    priority=2,
+)
+ANALYSIS = Analysis(
+    "bifurcations",
+    BifurcationSettings,
+    cost,
+    check,
+    stages=(FIRST_ORBITS, CURVES, HETEROCLINIC),
+    needs_auto=True,
+)

@@ -2,6 +2,7 @@
 
 from polyrhythm.analyses.continuation import check_continuation
 from polyrhythm.analyses.floquet.settings import FloquetSettings
+from polyrhythm.analyses.stages import CHUNKS, FIRST_ORBITS, GATHER, Stage
 from polyrhythm.analyses.table import Analysis, Cost
 from polyrhythm.analyses.task import Task
 from polyrhythm.grid import slabs
@@ -19,4 +20,21 @@ def chunks(task: Task) -> list[tuple[int, int]]:
     return slabs(task.grid.shape, max(1, CHUNK // task.variables))
 
 
-ANALYSIS = Analysis("floquet", FloquetSettings, cost, check_continuation, needs_auto=True, chunks=chunks)
+CONTINUATION = Stage(
+    "floquet",
+    "polyrhythm.study.continued",
+    "continued",
+    CHUNKS,
+    "{analysis}_{chunk}",
+    reads={"first_orbits": FIRST_ORBITS.makes},
+    priority=2,
+)
+ANALYSIS = Analysis(
+    "floquet",
+    FloquetSettings,
+    cost,
+    check_continuation,
+    stages=(FIRST_ORBITS, CONTINUATION, GATHER),
+    needs_auto=True,
+    chunks=chunks,
+)

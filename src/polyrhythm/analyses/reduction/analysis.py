@@ -32,6 +32,5 @@ ANALYSIS = Analysis(
     cost,
     check,
     uses_integration=False,
-    whole_grid_simulates=True,
     whole_grid_names=("border",),
 )
