@@ -9,9 +9,6 @@ from polyrhythm.attractors.finder import Finder
 from polyrhythm.attractors.search import Search
 from polyrhythm.datasets import POINT
 from polyrhythm.events.names import WAVES, attractor_name, firing_pattern
-from polyrhythm.events.trains import Trains
-from polyrhythm.flow.c import kernels
-from polyrhythm.flow.flow import Flow
 from polyrhythm.lags import circular_difference, torus_distance
 from polyrhythm.settings import Integration
 from polyrhythm.survey.launch import Launcher
@@ -126,29 +123,6 @@ def test_detuned_cells_slip_and_are_not_mirrored(fhn, tmp_path):
 )
 def test_names(lag, name, pattern):
     assert (attractor_name(np.array(lag)), firing_pattern(np.array(lag))) == (name, pattern)
-
-
-@pytest.mark.skipif(not kernels.compiler(), reason="no C compiler")
-@pytest.mark.parametrize(
-    ("name", "values", "cycles"),
-    [("fitzhugh_nagumo", {"g": 0.02}, 9), ("theta2", {}, 12), ("hindmarsh_rose", {}, 5)],
-)
-def test_traps_in_c_hold_the_lanes_that_numpy_captures(name, values, cycles):
-    circuit, owner = load_circuit(name), np.zeros(200, int)
-    launcher = Launcher(circuit, points_of(circuit, values), Integration(), every_spike=True)
-    search, random = Search(launcher, 0, budget=30), np.random.default_rng(0)
-    starts = launcher.states(owner, random.random((200, circuit.size)))
-    _, ends = Finder(launcher, [search], cycles=3000, seed=1).find(owner[:12], starts[:12])
-    starts[100:] = ends[random.integers(12, size=100)]
-    ensemble = launcher.ensemble(owner, starts)
-    spikes = Flow(launcher.system).run(
-        ensemble, cycles * launcher.at.period[owner] * random.uniform(0.2, 1, 200)
-    )
-    trains = Trains.of(spikes, spikes[..., :0], ensemble.time, ensemble.state, ensemble.time)
-    expected = np.full(200, -1)
-    for index, attractor in reversed(list(enumerate(search.attractors))):
-        expected[attractor.captures(trains)] = index
-    assert 0 < (expected >= 0).sum() < 200 and (search.capture(trains) == expected).all()
 
 
 def test_images_under_symmetry_are_the_attractors_that_a_search_finds(fhn):

@@ -26,7 +26,7 @@ def test_adaptive_steps_give_an_ornstein_uhlenbeck_process_its_variance(
     tmp_path, monkeypatch, method, native
 ):
     if not native:
-        monkeypatch.setattr("polyrhythm.flow.flow.is_native", lambda: False)
+        monkeypatch.setenv("POLYRHYTHM_BACKEND", "jax")
     circuit = load_circuit(written(tmp_path, "par k=2\nx'=-k*x\ndone\n", "decay.ode"), ["x"], [5.0])
     count, sigma, point = 4000, 0.1, np.array([[2.0]])
     ensemble = Ensemble.at(

@@ -116,7 +116,7 @@ def test_a_start_on_the_pole_of_a_rate_function_runs(tmp_path):
 
 def test_without_a_compiler_a_large_stiff_circuit_falls_back_and_says_so(monkeypatch, tmp_path):
     with monkeypatch.context() as patch:
-        patch.setattr("polyrhythm.flow.flow.is_native", lambda: False)
+        patch.setenv("POLYRHYTHM_BACKEND", "jax")
         wide = load_circuit(written(tmp_path, "x[1..30]'=-x[j]", "wide.ode"))
         assert Flow(wide.network).stiff_method == Method.LSODA
     monkeypatch.setattr("polyrhythm.flow.flow.stiff_method", lambda system: Method.LSODA)

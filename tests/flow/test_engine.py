@@ -19,7 +19,7 @@ from polyrhythm.lags import circular_difference, group, torus_distance
 START = np.array([-0.5, 0.1, 1.0, 0.3, -1.0, 0.6])
 
 
-def lanes_of(circuit, state, step, **values):
+def ensemble_of(circuit, state, step, **values):
     state = np.atleast_2d(state)
     points = np.repeat(points_of(circuit, values), len(state), axis=0)
     return Ensemble.at(
@@ -42,7 +42,7 @@ def test_state_converges_with_order_four(fhn):
         lambda t, y: velocity(fhn.network, y, point), (0, 10.24), START, "DOP853", rtol=1e-13, atol=1e-13
     )
     for rounds in (1, 2):
-        ensemble = lanes_of(fhn, START, 0.01 / rounds, g=0.05)
+        ensemble = ensemble_of(fhn, START, 0.01 / rounds, g=0.05)
         for _ in range(rounds):
             Flow(fhn.network).advance(ensemble)
         errors.append(abs(ensemble.state[0] - exact.y[:, -1]).max())
@@ -63,13 +63,13 @@ def test_onsets_match_an_event_solver(fhn, precision):
         rtol=1e-10,
         atol=1e-10,
     )
-    onsets = Flow(fhn.network).advance(lanes_of(fhn, start.astype(precision), 0.1, g=0.05))[0]
+    onsets = Flow(fhn.network).advance(ensemble_of(fhn, start.astype(precision), 0.1, g=0.05))[0]
     for ours, theirs in zip(onsets, exact.t_events, strict=True):
         assert len(theirs) and ours[~np.isnan(ours)] == pytest.approx(theirs, abs=0.02)
 
 
 def test_float32_loses_no_time_late_in_a_run(drifters):
-    ensemble = lanes_of(drifters, np.zeros(2, "f4"), 0.05)
+    ensemble = ensemble_of(drifters, np.zeros(2, "f4"), 0.05)
     ensemble.elapsed += 10**10
     ensemble.time += 0.05 * 10**10
     onsets = Flow(drifters.network).advance(ensemble)[0, 0]
@@ -78,13 +78,13 @@ def test_float32_loses_no_time_late_in_a_run(drifters):
 
 def test_a_lane_does_not_depend_on_its_neighbours(fhn):
     states = np.random.default_rng(0).uniform(-1, 1, (300, 6)).astype("f4")
-    many, one = lanes_of(fhn, states, 0.1), lanes_of(fhn, states[257], 0.1)
+    many, one = ensemble_of(fhn, states, 0.1), ensemble_of(fhn, states[257], 0.1)
     Flow(fhn.network).advance(many), Flow(fhn.network).advance(one)
     assert (many.state[257] == one.state[0]).all()
 
 
 def test_noise_has_the_variance_of_brownian_motion_and_recrossings_do_not_count(drifters):
-    ensemble = lanes_of(drifters, np.zeros((2048, 2)), 0.02)
+    ensemble = ensemble_of(drifters, np.zeros((2048, 2)), 0.02)
     noise = Noise((0, 1), 0.3, np.random.default_rng(0).integers(2**32, size=(2048, 2), dtype=np.uint32))
     onsets = np.sort(
         np.concatenate([Flow(drifters.network).advance(ensemble, noise) for _ in range(2)], axis=2), axis=2
@@ -142,7 +142,7 @@ def test_every_kernel_lowers_for_cuda(name):
     noise = Noise(tuple(onset.variable for onset in network.onsets), 0.01, np.zeros((width, 2), np.uint32))
     calls = []
     for precision in ("f4", "f8"):
-        ensemble = lanes_of(circuit, np.zeros((width, len(network.y)), precision), 0.1)
+        ensemble = ensemble_of(circuit, np.zeros((width, len(network.y)), precision), 0.1)
         calls += [(fixed.kernel(network), fixed.arguments(ensemble))]
         calls += [
             (fixed.kernel(network, noise.variables, record), fixed.arguments(ensemble, noise))

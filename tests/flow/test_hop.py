@@ -61,7 +61,7 @@ def test_the_c_kernels_and_their_twins_agree(wave, monkeypatch):
         return [shaken[name] for name in ("state", *hop.PER_CELL)] + [ends["state"], states, adjoint]
 
     in_c = results()
-    monkeypatch.setattr("polyrhythm.flow.flow.is_native", lambda: False)
+    monkeypatch.setenv("POLYRHYTHM_BACKEND", "jax")
     for ours, twin in zip(in_c, results(), strict=True):
         assert ours == pytest.approx(twin, abs=2e-3, rel=2e-3)
     assert in_c[2][-1].min() >= 1  # onsets were counted

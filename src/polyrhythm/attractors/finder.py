@@ -7,7 +7,7 @@ from polyrhythm.attractors.runs import MOST_LEAPS, REMEMBERED, Runs, Unsettled, 
 from polyrhythm.attractors.search import PROOF, Search
 from polyrhythm.events.trains import Trains, repeats
 from polyrhythm.flow import fixed
-from polyrhythm.flow.ensemble import Method, Traps
+from polyrhythm.flow.ensemble import Method
 from polyrhythm.flow.flow import Flow
 from polyrhythm.solutions import rests
 from polyrhythm.survey.launch import Launcher, basis
@@ -48,11 +48,6 @@ class Finder:
         """Up to which each lane is cheap. Where some lanes never settle, the others may well not either."""
         sooner = np.array([4 if search.wanders else 1 for search in self.searches])
         return np.where(runs.method == Method.RK4, (self.cheap_until / sooner)[runs.owner], 0)
-
-    def traps(self, owner: np.ndarray) -> Traps:
-        points, index = np.unique(owner, return_inverse=True)
-        lists = [self.searches[point].traps for point in points]
-        return Traps(np.concatenate(lists), np.cumsum([0, *map(len, lists)])[index], np.full(len(owner), -1))
 
     def find_rests(self, points: np.ndarray) -> None:
         at, size = self.launcher.at, len(self.system.y)
@@ -108,7 +103,7 @@ class Finder:
         age, left = runs.age, self.cycles - runs.age
         length = np.where(age < YOUNG, np.minimum(age / 4, left), age / 2)
         cheap_for = self.cheap_age(runs) - age
-        cheap, has_traps = cheap_for > 1, np.array([len(search.traps) > 1 for search in self.searches])
+        cheap, has_traps = cheap_for > 1, np.array([bool(search.attractors) for search in self.searches])
         doubled = np.minimum(np.maximum(age, FIRST_EPOCH), cheap_for)
         length = np.where(
             cheap & (has_traps[runs.owner] | (age >= YOUNG)), np.maximum(length, doubled), length
@@ -122,6 +117,7 @@ class Finder:
         if self.launcher.chooses:
             precise = (slow | (runs.group >= 0) | (age >= OLD) & ~cheap) & (runs.method == Method.RK4)
             runs.method[precise] = self.launcher.at.adaptive[runs.owner[precise]]
+            runs.double[precise] = True
         runs.tolerance[runs.group >= 0] = WITNESS_TOLERANCE
         if len(old := np.flatnonzero(age >= YOUNG)):
             self.nudge(runs, old, JIGGLE)
@@ -175,9 +171,8 @@ class Finder:
         began, elapsed, state = runs.time.copy(), runs.elapsed.copy(), runs.state.copy()
         usual = SPARE_STEPS + STIFF * span / self.launcher.at.step[runs.owner]
         until = began + span * np.where(runs.method == Method.RK4, 1 - 1e-6, 1)
-        traps, attempts = self.traps(runs.owner), np.minimum(usual, 1 + self.affordable(runs))
-        spikes = Flow(self.system).run(runs, until, attempts=attempts, traps=traps)
-        runs.fate = np.where(traps.caught >= 0, traps.caught, runs.fate).astype(np.int32)
+        attempts = np.minimum(usual, 1 + self.affordable(runs))
+        spikes = Flow(self.system).run(runs, until, attempts=attempts)
         self.charge(runs, elapsed)
         stiff = (runs.elapsed - elapsed >= usual) & (runs.method == Method.DORMAND_PRINCE)
         if stiff.any() and self.launcher.asked is None:
@@ -186,7 +181,8 @@ class Finder:
         again = ~runs.alive & (runs.method == Method.RK4) & self.launcher.chooses
         runs.state[again], runs.method[again] = state[again], self.launcher.at.adaptive[runs.owner[again]]
         spikes[again], runs.recent[again] = np.nan, np.nan
-        free, passed = np.flatnonzero(traps.caught < 0), np.where(again, 0, runs.time - began)
+        runs.double[again] = True
+        free, passed = np.arange(len(runs)), np.where(again, 0, runs.time - began)
         spikes = spikes[free]
         trains = Trains.of(spikes, runs.recent[free], runs.time[free], runs.state[free], passed[free])
         runs.recent[free] = runs.time[free, None, None] - trains.ago[..., :REMEMBERED]

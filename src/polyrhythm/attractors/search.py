@@ -10,9 +10,6 @@ from polyrhythm.attractors.description import FEWEST_ONSETS, Rhythm, Timing
 from polyrhythm.attractors.shooting import Shooter
 from polyrhythm.circuit.symmetry import Symmetry
 from polyrhythm.events.trains import Repeats, Trains
-from polyrhythm.flow.c import kernels as native
-from polyrhythm.flow.c.compiler import compiler
-from polyrhythm.flow.ensemble import Traps
 from polyrhythm.flow.paths import Path
 from polyrhythm.lags import torus_distance
 from polyrhythm.solutions import rests
@@ -41,7 +38,6 @@ class Search:
         self.shooter, self.budget, self.spent = Shooter(launcher, point), budget, 0.0
         self.attractors: list[Attractor] = []
         self.images: list[dict[int, int]] = [{} for _ in symmetries]  # of attractors, by their indices
-        self.traps = np.zeros(1)  # of the orbits with spikes, for the C kernels
         self.tried: list[tuple[np.ndarray, float, float]] = []  # pattern, period and age of fruitless looks
         self.neutral = False  # an orbit was found that neither attracts nor repels
         self.restless = False  # a run was seen whose spikes repeat while its state does not
@@ -64,13 +60,9 @@ class Search:
 
     def capture(self, trains: Trains) -> np.ndarray:
         """For each lane, the index of the rest or cycle that it has reached, or -1."""
-        reached, in_c = np.full(len(trains), -1), bool(compiler())
-        if in_c and len(self.traps) > 1:
-            native.trap_lanes(
-                Traps(self.traps, np.zeros(len(trains), int), reached), trains.ago, trains.state
-            )
+        reached = np.full(len(trains), -1)
         for index, attractor in enumerate(self.attractors):
-            if isinstance(attractor, Wandering) or (in_c and attractor.rhythm.spikes.any()):
+            if isinstance(attractor, Wandering):
                 continue
             if len(live := np.flatnonzero(reached < 0)):
                 reached[live[attractor.captures(trains[live])]] = index
@@ -94,8 +86,6 @@ class Search:
             index += 1
 
     def append(self, new: Rest | Cycle) -> int:
-        if isinstance(new, Cycle) and new.rhythm.spikes.any():
-            self.traps = np.concatenate([self.traps[:-1], new.trap(len(self.attractors)), [0]])
         self.attractors.append(new)
         return len(self.attractors) - 1
 

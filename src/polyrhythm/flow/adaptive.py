@@ -18,7 +18,8 @@ from polyrhythm.circuit.switches import switches
 from polyrhythm.events.spikes import facing, heights
 from polyrhythm.flow import pairs
 from polyrhythm.flow.device import Kernel, jax, jnp
-from polyrhythm.flow.ensemble import Ensemble, Leg, Method, Noise
+from polyrhythm.flow.ensemble import Ensemble, Method, Noise
+from polyrhythm.flow.rounds import Leg
 from polyrhythm.flow.steps import KICK, kick, random_normals, random_words
 from polyrhythm.tables import packed
 
@@ -29,6 +30,7 @@ COARSEST = 1e-2  # of a step
 # A reset repeats if it fires again within so many times the precision of a landing. After so many repeats
 # running it fires for ever, and its lane ends with a step of minus its number, counted from 1.
 CROWDED, MOST_REPEATS = 100, 16
+STALLED, STALLED_TIME, STALLED_STATE = 200, 1e-13, 1e-3
 
 
 class Flight(NamedTuple):

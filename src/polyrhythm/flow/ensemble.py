@@ -1,4 +1,4 @@
-"""Lanes: independent copies of a system, each with its own state, parameters and integrator."""
+"""Ensembles: independent trajectories of a system, each with its own state, parameters and integrator."""
 
 from dataclasses import dataclass
 from enum import IntEnum
@@ -22,19 +22,20 @@ class Method(IntEnum):
 
 @dataclass
 class Ensemble(Table):
-    state: np.ndarray  # (lane, variable)
-    point: np.ndarray  # (lane, parameter)
-    step: np.ndarray  # (lane,); for a method that adapts it, the next to try
-    threshold: np.ndarray  # (lane, cell)
-    rearm: np.ndarray  # (lane, cell): the height, below zero, that a cell must reach between spikes
-    armed: np.ndarray  # (lane, cell)
-    elapsed: np.ndarray  # (lane,) in whole steps, so that float32 loses no time over a long run
+    state: np.ndarray  # (trajectory, variable)
+    point: np.ndarray  # (trajectory, parameter)
+    step: np.ndarray  # (trajectory,); for a method that adapts it, the next to try
+    threshold: np.ndarray  # (trajectory, cell)
+    rearm: np.ndarray  # (trajectory, cell): the height, below zero, that a cell must reach between spikes
+    armed: np.ndarray  # (trajectory, cell)
+    elapsed: np.ndarray  # (trajectory,) in whole steps, so that float32 loses no time over a long run
     time: np.ndarray
-    double: np.ndarray  # RK4 runs in float64, not float32. The other methods always do
+    double: np.ndarray  # float64, not float32; `Flow.run` says where that is used in any case
     method: np.ndarray
     tolerance: np.ndarray  # of an adaptive step, relative to `scale`
-    scale: np.ndarray  # (lane, variable)
+    scale: np.ndarray  # (trajectory, variable)
     longest: np.ndarray  # adaptive step
+    endless: np.ndarray  # where a reset fired for ever, its index in `jumps(system)`; elsewhere -1
 
     @classmethod
     def at(
@@ -46,7 +47,7 @@ class Ensemble(Table):
         rearm: np.ndarray,
         threshold: np.ndarray | None = None,
     ) -> Self:
-        """RK4 lanes that have not run yet, in the precision of `state`."""
+        """RK4 trajectories that have not run yet, in the precision of `state`."""
         count = len(state)
         if threshold is None:
             threshold = np.tile([onset.threshold for onset in system.onsets], (count, 1))
@@ -64,6 +65,7 @@ class Ensemble(Table):
             tolerance=np.zeros(count),
             scale=np.zeros(state.shape),
             longest=np.full(count, np.inf),
+            endless=np.full(count, -1),
         )
 
     def steps_allowed(self, duration: np.ndarray) -> np.ndarray:
@@ -75,39 +77,17 @@ class Ensemble(Table):
         """False where the state has blown up."""
         return np.isfinite(self.state.sum(axis=1))
 
-    @property
-    def endless(self) -> np.ndarray:
-        """Where a lane ended because a reset fired for ever, its index in `jumps(system)`; elsewhere -1."""
-        return np.where(self.step < 0, -1 - self.step, -1).astype(int)
-
 
 class Noise(NamedTuple):
     variables: tuple[int, ...]
     sigma: float
-    keys: np.ndarray  # (lane, 2) uint32; with the lane's elapsed steps they fix every random number
-    gaussian: np.ndarray | None = None  # (lane,), for adaptive lanes: the strength of true Gaussian kicks
+    keys: (
+        np.ndarray
+    )  # (trajectory, 2) uint32; with the trajectory's elapsed steps they fix every random number
+    gaussian: np.ndarray | None = (
+        None  # (trajectory,), for adaptive steps: the strength of true Gaussian kicks
+    )
 
     def of(self, rows: np.ndarray) -> "Noise":
         strength = None if self.gaussian is None else self.gaussian[rows]
         return self._replace(keys=self.keys[rows], gaussian=strength)
-
-
-class Traps(NamedTuple):
-    """Stable orbits, as native/traps.h reads them. A lane stops once one of its own holds it."""
-
-    lists: np.ndarray  # end to end
-    first: np.ndarray  # (lane,): where its list begins
-    caught: np.ndarray  # (lane,): the index of the trap that holds it, or -1; filled in as it runs
-
-
-class Leg(NamedTuple):
-    """What lanes did in one call of a kernel. Times count from its beginning."""
-
-    state: np.ndarray
-    passed: np.ndarray
-    step: np.ndarray
-    armed: np.ndarray
-    attempts: np.ndarray
-    spikes: np.ndarray  # (lane, cell, spike), in order and padded with NaN
-    times: np.ndarray | None = None  # (lane, attempt), if recorded; NaN or a repeat where no step was taken
-    states: np.ndarray | None = None  # (lane, attempt, variable)

@@ -12,7 +12,8 @@ import numpy as np
 from polyrhythm.circuit.model import System
 from polyrhythm.events.spikes import facing, heights, wrapped
 from polyrhythm.flow.device import Kernel, jax, jnp
-from polyrhythm.flow.ensemble import Ensemble, Leg, Noise
+from polyrhythm.flow.ensemble import Ensemble, Noise
+from polyrhythm.flow.rounds import Leg
 from polyrhythm.flow.steps import (
     KICK,
     field,

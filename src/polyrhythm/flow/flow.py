@@ -1,37 +1,34 @@
-"""Move lanes on, each by its own method: states in, spike times out."""
+"""Move trajectories on in time, each by its own method, on whichever back end supports it."""
 
 from functools import cache
-from typing import Any, NamedTuple
+from typing import Literal, NamedTuple, overload
 
 import numpy as np
 import sympy as sp
 
 from polyrhythm.circuit.model import System
 from polyrhythm.circuit.resets import touching
-from polyrhythm.events.spikes import wrapped
-from polyrhythm.flow import adaptive, fixed, lsoda, pairs
-from polyrhythm.flow.c import kernels as native
-from polyrhythm.flow.c.compiler import compiler
-from polyrhythm.flow.device import platform
-from polyrhythm.flow.ensemble import Ensemble, Leg, Method, Noise, Traps
+from polyrhythm.flow import lsoda, pairs
+from polyrhythm.flow.c import kernels as in_c
+from polyrhythm.flow.contract import Backend, Record, Request, Scheme, joined, uses_c
+from polyrhythm.flow.ensemble import Ensemble, Method, Noise
 from polyrhythm.flow.linearisation import Linearisation, linearised
 from polyrhythm.flow.paths import Paths
+from polyrhythm.flow.trapping import Stop
+from polyrhythm.flow.xla import kernels as in_jax
 
 LARGEST_IN_XLA = 24  # variables; beyond, XLA takes minutes to compile a Rosenbrock step
-STALLED = 200  # attempts that do not move the clock: the state blows up, or leaves the equations' domain
-
-
-def is_native() -> bool:
-    return platform() == "cpu" and bool(compiler())
+FINEST_SINGLE = 1e-6  # tolerance: a step in float32 is rounded by a tenth of this
+SCHEMES = [Scheme(method, single) for method in Method for single in (False, True)]
 
 
 def stiff_method(system: System) -> Method:
-    return Method.ROSENBROCK if is_native() or len(system.y) <= LARGEST_IN_XLA else Method.LSODA
+    return Method.ROSENBROCK if uses_c() or len(system.variables) <= LARGEST_IN_XLA else Method.LSODA
 
 
 @cache
 def step_seconds(system: System, method: Method) -> float:
-    """What a lane's step costs on a laptop's core, by counting operations: no result depends on a clock."""
+    """What a step costs on a laptop's core, by counting operations: no result depends on a clock."""
     nodes = {node for rate in system.rates for node in sp.preorder_traversal(rate) if node.args}
     rates = sum(
         len(node.args) - 1 if node.is_Add or node.is_Mul else 3 if node.is_Pow else 10 for node in nodes
@@ -47,11 +44,14 @@ def step_seconds(system: System, method: Method) -> float:
 
 
 class Flow(NamedTuple):
+    """What happens to a trajectory depends, to the last bit, on nothing but its own row of the ensemble."""
+
     system: System
 
     @property
     def is_native(self) -> bool:
-        return is_native()
+        """Whether the kernels are those in C."""
+        return uses_c()
 
     @property
     def stiff_method(self) -> Method:
@@ -61,12 +61,13 @@ class Flow(NamedTuple):
         return step_seconds(self.system, method)
 
     def rates(self, states: np.ndarray, points: np.ndarray) -> np.ndarray:
-        return native.velocity(self.system, states, points)
+        """The right-hand sides, with variables and parameters along the last axes."""
+        return in_c.velocity(self.system, states, points)
 
     def ends(self, ensemble: Ensemble, spans: np.ndarray) -> np.ndarray:
         """Where each trajectory is after its span; NaN if it did not get there. No spikes are looked for."""
         ensemble.time[:], ensemble.armed[:], ensemble.rearm[:] = 0, False, -np.inf
-        self.run(ensemble, spans, attempts=ensemble.steps_allowed(spans))
+        self.run(ensemble, spans, attempts=ensemble.steps_allowed(spans), spikes=False)
         return np.where((ensemble.time >= spans)[:, None], ensemble.state, np.nan)
 
     def linearise(
@@ -79,128 +80,144 @@ class Flow(NamedTuple):
         return linearised(self.system, self.ends, ensemble, spans, nudge, free)
 
     def advance(self, ensemble: Ensemble, noise: Noise | None = None) -> np.ndarray:
-        return advance(self.system, ensemble, noise)
+        """`run` for one round of steps."""
+        return self.run(ensemble, np.inf, noise, attempts=1)
 
-    def run(self, *arguments: Any, **options: Any) -> np.ndarray:
-        return run(self.system, *arguments, **options)
+    @overload
+    def run(
+        self,
+        ensemble: Ensemble,
+        until: float | np.ndarray,
+        noise: Noise | None = None,
+        attempts: float | np.ndarray = np.inf,
+        stop: Stop | None = None,
+        spikes: Literal[True] = True,
+    ) -> np.ndarray: ...
 
-    def paths(self, *arguments: Any, **options: Any) -> Paths:
-        return paths(self.system, *arguments, **options)
+    @overload
+    def run(
+        self,
+        ensemble: Ensemble,
+        until: float | np.ndarray,
+        noise: Noise | None = None,
+        attempts: float | np.ndarray = np.inf,
+        stop: Stop | None = None,
+        *,
+        spikes: Literal[False],
+    ) -> None: ...
+
+    def run(
+        self,
+        ensemble: Ensemble,
+        until: float | np.ndarray,
+        noise: Noise | None = None,
+        attempts: float | np.ndarray = np.inf,
+        stop: Stop | None = None,
+        spikes: bool = True,
+    ) -> np.ndarray | None:
+        """Move each trajectory in place to the time `until`, or for about `attempts` steps, in whole rounds.
+
+        RK4 runs on to the end of its round: 1024 steps, or 256 with a `stop`. Returns spike times as
+        (trajectory, cell, spike), padded with NaN; with a `stop`, of only those that it has not stopped.
+
+        Where `ensemble.double` is False, steps are in float32 if they are those of RK4, or those of
+        Dormand-Prince with no noise, no resets and a tolerance of FINEST_SINGLE or more.
+        """
+        return self._run(ensemble, _request(ensemble, until, attempts, noise, stop, spikes, False)).spikes
+
+    def paths(
+        self,
+        ensemble: Ensemble,
+        until: float | np.ndarray,
+        noise: Noise | None = None,
+        attempts: float | np.ndarray = np.inf,
+    ) -> Paths:
+        """As `run`, and keep every step."""
+        spikes, steps = self._run(ensemble, _request(ensemble, until, attempts, noise, None, True, True))
+        assert spikes is not None and steps is not None
+        return Paths.of(self.system, *steps, spikes)
+
+    def trapped(
+        self,
+        stop: Stop,
+        spikes: np.ndarray,
+        states: np.ndarray,
+        began: float | np.ndarray,
+        now: float | np.ndarray,
+    ) -> None:
+        """Fill in `stop.reached`, given the spikes from `began` to `now` as `run` returns them."""
+        count = len(states)
+        _check(self.system, stop, count)
+        if spikes.shape[:2] != (count, len(self.system.onsets)) or states.shape[1] != len(
+            self.system.variables
+        ):
+            raise ValueError(f"Spikes of shape {spikes.shape} do not go with states of shape {states.shape}.")
+        backend = in_c if uses_c() else in_jax
+        backend.trapped(self.system, stop, spikes, states, _each(began, count), _each(now, count))
+
+    def _run(self, ensemble: Ensemble, request: Request) -> Record:
+        system, stop = self.system, request.stop
+        if stop:
+            _check(system, stop, len(request.until))
+        # Each needs a look, or a path, even if it has nowhere to go.
+        rows = (
+            np.arange(len(request.until))
+            if stop or request.steps
+            else (ensemble.time < request.until).nonzero()[0]
+        )
+        codes = self._schemes(ensemble, request.noise)[rows]
+        present = np.bincount(codes).nonzero()[0].tolist()
+        parts = []
+        for code in present:
+            own, scheme = rows if len(present) == 1 else rows[codes == code], SCHEMES[code]
+            record = self._backend(scheme, ensemble).run(system, scheme, ensemble, own, request)
+            parts.append((own, record))
+        if request.stalled.any():
+            if system.resets:  # one of them may fire ever sooner
+                stuck = ensemble[request.stalled]
+                ensemble.endless[request.stalled] = touching(system, stuck.state, stuck.point, stuck.scale)
+            ensemble.state[request.stalled] = np.nan
+        return joined(system, parts, request)
+
+    def _schemes(self, ensemble: Ensemble, noise: Noise | None) -> np.ndarray:
+        """Each trajectory's index in SCHEMES."""
+        method = ensemble.method
+        single = method == Method.RK4.value
+        if not (noise or self.system.resets):
+            single |= (method == Method.DORMAND_PRINCE.value) & (ensemble.tolerance >= FINEST_SINGLE)
+        return 2 * method + (single > ensemble.double)
+
+    def _backend(self, scheme: Scheme, ensemble: Ensemble) -> Backend:
+        backends: list[Backend] = [in_c, in_jax, lsoda]
+        for backend in backends if uses_c() else backends[1:]:
+            if backend.supports(self.system, scheme, ensemble):
+                return backend
+        raise ValueError("A fixed step cannot locate resets. Give these trajectories an adaptive method.")
 
 
-def advance(system: System, ensemble: Ensemble, noise: Noise | None = None) -> np.ndarray:
-    """Move the lanes on by one round. Returns spike times as (lane, cell, spike), padded with NaN."""
-    return run(system, ensemble, np.full(len(ensemble), np.inf), noise, attempts=1)
-
-
-def run(
-    system: System,
-    ensemble: Ensemble,
-    until: np.ndarray,
-    noise: Noise | None = None,
-    attempts: float | np.ndarray = np.inf,
-    steps: list[list[tuple[np.ndarray, np.ndarray]]] | None = None,
-    traps: Traps | None = None,
-) -> np.ndarray:
-    """Move each lane to the time `until`, in whole rounds of about `attempts` steps at most in all.
-
-    RK4 lanes run on to the end of their round. Returns spike times as `advance` does, and adds each
-    lane's times and states to `steps`. The C kernel of RK4 stops a lane that one of its `traps` holds.
-    """
-    limit, kind = (
-        ensemble.elapsed + attempts,
-        2 * ensemble.method + (ensemble.double & (ensemble.method == Method.RK4)),
+def _each(value: float | np.ndarray, count: int) -> np.ndarray:
+    return (
+        value if isinstance(value, np.ndarray) and value.shape == (count,) else np.full(count, value, float)
     )
-    found: list[tuple[np.ndarray, np.ndarray]] = []
-    free = np.ones(len(ensemble), bool)
-    while (going := (ensemble.time < until) & (ensemble.elapsed < limit) & ensemble.alive & free).any():
-        rows = np.flatnonzero(going & (kind == kind[going.argmax()]))
-        own, end = ensemble if len(rows) == len(ensemble) else ensemble[rows], until[rows]
-        began = own.time.copy()
-        held = traps and Traps(traps.lists, traps.first[rows], traps.caught[rows])
-        own_noise = noise and noise.of(rows)
-        leg = _leg(system, own, end - began, own_noise, steps is not None, limit[rows], held)
-        if traps and held:
-            traps.caught[rows], free[rows] = held.caught, held.caught < 0
-        if steps is not None and leg.times is not None and leg.states is not None:
-            for row, times, states, start in zip(rows, leg.times, leg.states, began, strict=True):
-                steps[row].append((start + times[~np.isnan(times)], states[~np.isnan(times)]))
-        state = leg.state
-        stalled = (leg.attempts >= STALLED) & ~(leg.passed > 1e-13 * began + 1e-100)
-        if system.resets and stalled.any():
-            # An exponential cell outruns the clock on its way to the reset, but its state still moves.
-            stalled &= (abs(state - own.state) <= 1e-3 * (own.scale + abs(state))).all(axis=1)
-            culprit = touching(system, state, own.point, own.scale)  # it fires ever sooner
-            leg.step[stalled & (culprit >= 0)] = -1 - culprit[stalled & (culprit >= 0)]
-        state[stalled] = np.nan
-        if system.angles:
-            state[:, list(system.angles)] = wrapped(state[:, list(system.angles)], np)
-        ensemble.state[rows], ensemble.step[rows], ensemble.armed[rows] = state, leg.step, leg.armed
-        ensemble.time[rows] = np.where(leg.passed == end - began, end, began + leg.passed)
-        ensemble.elapsed[rows] += leg.attempts
-        found.append((rows, np.add(leg.spikes, began[:, None, None], out=leg.spikes)))
-    return _joined(found, *ensemble.armed.shape)
 
 
-def _joined(found: list[tuple[np.ndarray, np.ndarray]], ensemble: int, cells: int) -> np.ndarray:
-    """The spikes of several legs, each of some rows, as one array."""
-    if len(found) == 1 and len(found[0][0]) == ensemble:
-        return found[0][1]
-    counts, firsts = np.zeros((ensemble, cells), int), []
-    for rows, new in found:
-        firsts.append(counts[rows])
-        counts[rows] += np.count_nonzero(new == new, axis=2)
-    # Each leg's padding is overwritten by the next one's spikes.
-    width = max(1, counts.max(initial=0))
-    spikes = np.full((ensemble, cells, width + max((new.shape[2] for _, new in found), default=0)), np.nan)
-    for (rows, new), first in zip(found, firsts, strict=True):
-        if first.any():
-            slots = first[..., None] + np.arange(new.shape[2])
-            spikes[rows[:, None, None], np.arange(cells)[:, None], slots] = new
-        else:
-            spikes[rows, :, : new.shape[2]] = new
-    return spikes[..., :width]
-
-
-def paths(
-    system: System,
+def _request(
     ensemble: Ensemble,
-    until: np.ndarray,
-    noise: Noise | None = None,
-    attempts: float | np.ndarray = np.inf,
-) -> Paths:
-    """As `run`, and keep every step."""
-    steps = [[(ensemble.time[[row]], ensemble.state[[row]])] for row in range(len(ensemble))]
-    found = []
-    spikes = run(system, ensemble, until, noise, attempts, steps)
-    for parts in steps:
-        time, state = map(np.concatenate, zip(*parts, strict=True))
-        moved = np.diff(time, prepend=-np.inf) > 0
-        if system.resets:
-            moved[1:] |= (state[1:] != state[:-1]).any(axis=1) & np.isfinite(state[1:].sum(axis=1))
-        # By columns, since the ranges of a few variables are then found many times as fast.
-        time, state = time[moved], np.asfortranarray(state[moved])
-        if system.angles:
-            state[:, list(system.angles)] = np.unwrap(state[:, list(system.angles)], axis=0)
-        found.append((time, state))
-    times, states = zip(*found, strict=True) if found else ([np.zeros(0)], [ensemble.state])
-    edges = np.cumsum([0, *(len(time) for time, _ in found)])
-    return Paths(np.concatenate(times), np.concatenate(states), edges, spikes)
-
-
-def _leg(
-    system: System,
-    ensemble: Ensemble,
-    duration: np.ndarray,
+    until: float | np.ndarray,
+    attempts: float | np.ndarray,
     noise: Noise | None,
-    record: bool,
-    limit: np.ndarray,
-    traps: Traps | None,
-) -> Leg:
-    method = ensemble.method[0]
-    if system.resets and method == Method.RK4:
-        raise ValueError("A fixed step cannot locate resets. Give these lanes an adaptive method.")
-    if method != Method.LSODA and is_native() and native.is_proven(system, ensemble):
-        return native.leg(system, ensemble, duration, noise, record, limit, traps)
-    kernel = lsoda if method == Method.LSODA else adaptive if method else fixed
-    return kernel.leg(system, ensemble, duration, noise, record)
+    stop: Stop | None,
+    spikes: bool,
+    steps: bool,
+) -> Request:
+    count = len(ensemble.time)
+    limit = np.add(ensemble.elapsed, attempts, dtype=float)
+    return Request(_each(until, count), limit, noise, stop, spikes, steps, np.zeros(count, bool))
+
+
+def _check(system: System, stop: Stop, count: int) -> None:
+    """The kernels in C would read beyond the arrays."""
+    if not len(stop.own) == len(stop.reached) == count:
+        raise ValueError(f"The stop is for {len(stop.own)} trajectories, and there are {count}.")
+    if len(stop.regions.centre) and stop.regions.centre.shape[1] != len(system.variables):
+        raise ValueError("The trapping regions are those of another system.")

@@ -1,4 +1,4 @@
-"""SciPy's LSODA, one lane at a time: for a stiff circuit too large for XLA, where no C compiler works."""
+"""SciPy's LSODA, one trajectory at a time: for a stiff circuit too large for XLA, without the C kernels."""
 
 from collections.abc import Callable
 from functools import cache
@@ -11,9 +11,14 @@ from polyrhythm.circuit.evaluate import rates
 from polyrhythm.circuit.model import System
 from polyrhythm.circuit.resets import jumps
 from polyrhythm.events.spikes import cell_heights, facing
+from polyrhythm.flow import rounds
 from polyrhythm.flow.adaptive import MOST_REPEATS
+from polyrhythm.flow.c import kernels as in_c
+from polyrhythm.flow.contract import Record, Request, Scheme, uses_c
 from polyrhythm.flow.device import jax, jnp
-from polyrhythm.flow.ensemble import Ensemble, Leg, Noise
+from polyrhythm.flow.ensemble import Ensemble, Method, Noise
+from polyrhythm.flow.rounds import Leg
+from polyrhythm.flow.xla import kernels as in_jax
 from polyrhythm.tables import packed
 
 ROUND = 1024  # steps per call
@@ -28,6 +33,14 @@ def _compiled(system: System) -> tuple[Callable[..., Any], Callable[..., Any]]:
         return jnp.stack([rate + 0 * y[0] for rate in rates(system, y, p, jnp)])
 
     return jax.jit(f), jax.jit(jax.jacfwd(f))
+
+
+def supports(system: System, scheme: Scheme, ensemble: Ensemble) -> bool:
+    return scheme.method == Method.LSODA
+
+
+def run(system: System, scheme: Scheme, ensemble: Ensemble, rows: np.ndarray, request: Request) -> Record:
+    return rounds.run(system, ensemble, rows, request, leg, in_c.trapped if uses_c() else in_jax.trapped)
 
 
 def leg(system: System, ensemble: Ensemble, duration: np.ndarray, noise: Noise | None, record: bool) -> Leg:

@@ -2,9 +2,11 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
+
+from polyrhythm.circuit.model import System
 
 
 class Path(NamedTuple):
@@ -31,9 +33,25 @@ class Paths:
     spikes: np.ndarray  # (path, cell, spike), padded with NaN
 
     @classmethod
-    def of(cls, path: Path) -> "Paths":
-        """With no spikes."""
-        return cls(path.time, path.state, np.array([0, len(path.time)]), np.full((1, 1, 1), np.nan))
+    def of(
+        cls, system: System, counts: np.ndarray, time: np.ndarray, state: np.ndarray, spikes: np.ndarray
+    ) -> Self:
+        """From steps as the kernels note them: some have not moved the clock, and angles are wrapped."""
+        edges = np.concatenate([[0], counts.cumsum()])
+        moved = np.ones(len(time), bool)
+        moved[1:] = time[1:] > time[:-1]
+        moved[edges[:-1]] = True
+        if len(still := np.flatnonzero(~moved)):
+            if system.resets:
+                now = state[still]
+                moved[still] = (now != state[still - 1]).any(axis=1) & np.isfinite(now.sum(axis=1))
+            time, state, edges = time[moved], state[moved], np.concatenate([[0], moved.cumsum()])[edges]
+        for angle in system.angles:
+            # Turns are counted in whole numbers, so that no path takes on the rounding of those before it.
+            jump = np.diff(state[:, angle], prepend=0) / (2 * np.pi)
+            turns = np.rint(np.where(abs(jump) < 2**31, jump, 0)).astype(np.int64).cumsum()
+            state[:, angle] -= 2 * np.pi * (turns - turns[edges[:-1]].repeat(np.diff(edges)))
+        return cls(time, state, edges, spikes)
 
     def __len__(self) -> int:
         return len(self.spikes)

@@ -7,8 +7,8 @@ import numpy as np
 
 from polyrhythm.circuit.model import System
 from polyrhythm.flow.c import variational as native
+from polyrhythm.flow.contract import uses_c
 from polyrhythm.flow.device import Kernel, jax, jnp
-from polyrhythm.flow.flow import is_native
 from polyrhythm.flow.steps import field, rk4
 
 
@@ -24,7 +24,7 @@ def flows(
 
     Returns the state at the end of each segment and the Jacobian of that state by the one before.
     """
-    if is_native() and native.is_proven(system, states, points):
+    if uses_c() and native.is_proven(system, states, points):
         return native.flows(system, states, points, durations, segments, substeps)
     return kernel(system, segments)(substeps, states, points, durations)
 

@@ -194,6 +194,7 @@ class Launcher:
         """Adaptive lanes, whatever the method of the sweep."""
         ensemble = self.ensemble(owner, state)
         ensemble.method, ensemble.tolerance[:] = self.at.adaptive[owner], tolerance
+        ensemble.double[:] = True
         return ensemble
 
     def fix_step(self, live: np.ndarray, tolerance: float) -> np.ndarray:

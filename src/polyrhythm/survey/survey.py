@@ -236,7 +236,10 @@ def _judge(
         compared = states = path.at(marks[0])
         if system.resets and len(marks[0]) > 1:
             # At an onset the state is about to jump, and in synchrony other cells may have jumped or not.
-            alone, last = Paths.of(path), marks[0][-1:]
+            alone, last = (
+                Paths(path.time, path.state, np.array([0, len(path.time)]), np.zeros(1)),
+                marks[0][-1:],
+            )
             times = marks[0] - (last - between_events(alone, marks[0][-2:-1], last))
             times = np.hstack([times, after_resets(alone, last[None], np.array([cycle]))])
             states = states_at(Flow(system), ensemble[[row]], alone, times.clip(path.time[0]))[0]

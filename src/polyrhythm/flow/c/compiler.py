@@ -120,7 +120,8 @@ def proves_itself(
     single: bool = False,
 ) -> bool:
     """Whether a kernel may be used. It is held against its formulas once, near the first states it gets."""
-    if library not in _verdicts and len(states):
+    if library not in _verdicts and (alive := np.isfinite(states.sum(axis=1) + points.sum(axis=1))).any():
+        states, points = states[alive], points[alive]
         own = partial(formulas_at, library, len(formulas))
         if wrong := disagreement(own, formulas, system, states, points, SINGLE if single else DOUBLE):
             log.warning(FALL_BACK, f'The C compiler "{_named()}" has built a wrong kernel: {wrong}')

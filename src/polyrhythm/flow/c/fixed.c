@@ -12,13 +12,13 @@ INLINE void philox(uint32_t k0, uint32_t k1, uint32_t *x) {
 }
 
 /* The four words that `random_words` has for this key and round. */
-static void seed(uint64_t key, uint32_t round, word32 *generator, int slot) {
+static void seed(uint64_t key, uint32_t round, word32 *generator, int lane) {
   uint32_t stream[4] = {0, 0, 0, round};
   philox((uint32_t)key, (uint32_t)(key >> 32), stream);
   EACH(i, 4) {
     uint32_t x[4] = {0, i, 0, 0};
     philox(stream[0], stream[1], x);
-    generator[i][slot] = x[0] ^ x[1] ^ x[2] ^ x[3];
+    generator[i][lane] = x[0] ^ x[1] ^ x[2] ^ x[3];
   }
 }
 
@@ -31,45 +31,52 @@ INLINE word32 next_word(word32 *s) {
   return result;
 }
 
+/* One vector of lanes. */
 typedef struct {
   real c[CONSTANTS + 1], y[N], at[N], sum[N], h, half, sixth, kick;
   real threshold[CELLS + 1], rearm[CELLS + 1], before[CELLS + 1];
   mask armed[CELLS + 1];
   word32 generator[4];
+  Lanes lanes;
 } Group;
 
-static void begin(const Call *call, int64_t first, Group *g) {
+static void begin(const Call *call, Lanes lanes, Group *g) {
   real p[PARAMETERS + 1];
-  load(call, first, call->point, PARAMETERS, p), setup(p, g->c);
-  load(call, first, call->state, N, g->y), load(call, first, call->step, 1, &g->h);
-  load(call, first, call->threshold, CELLS, g->threshold), load(call, first, call->rearm, CELLS, g->rearm);
-  g->half = g->h * K(0.5), g->sixth = g->h * K(1. / 6);
+  load(lanes, call->point, PARAMETERS, p), setup(p, g->c);
+  load(lanes, call->state, N, g->y), load(lanes, call->step, 1, &g->h);
+  load(lanes, call->threshold, CELLS, g->threshold), load(lanes, call->rearm, CELLS, g->rearm);
+  g->lanes = lanes, g->half = g->h * K(0.5), g->sixth = g->h * K(1. / 6);
   EACH(i, CELLS) g->before[i] = height(g->y, i, g->threshold[i]);
-  EACH(slot, WIDTH) {
-    int64_t lane = lane_in(call, first, slot);
-    EACH(i, CELLS) g->armed[i][slot] = -call->armed[lane * CELLS + i];
+  EACH(lane, WIDTH) {
+    int64_t row = row_in(lanes, lane);
+    EACH(i, CELLS) g->armed[i][lane] = -call->armed[row * CELLS + i];
     if (call->noisy) {
-      seed(call->key[lane], (uint32_t)(call->elapsed[lane] / call->attempts), g->generator, slot);
-      g->kick[slot] = call->sigma * sqrt(call->step[lane]);
+      uint32_t round = call->elapsed[row] / call->round;
+      seed(call->key[row], call->stop ? ~round : round, g->generator, lane);
+      g->kick[lane] = *call->kick * sqrt(call->step[row]);
     }
   }
 }
 
-CALLED void note_spikes(const Call *call, int64_t first, Group *g, int index, const real *after) {
+INLINE double time_after(const Call *call, int64_t row, double steps) { return call->time[row] + steps * call->step[row]; }
+
+CALLED void note_spikes(const Call *call, Group *g, int index, const real *after) {
   EACH(i, CELLS) {
     mask fires = g->armed[i] & (after[i] >= 0);
     if (!any(fires)) continue;
     g->armed[i] &= ~fires;
     fires &= facing(g->y, i, g->threshold[i]);
     real share = g->before[i] / (g->before[i] - after[i]);
-    for (unsigned slots = slots_of(fires); slots; slots &= slots - 1) {
-      int slot = __builtin_ctz(slots);
-      int64_t lane = lane_in(call, first, slot), row = lane * CELLS + i;
-      if (first + slot < call->count && call->fired[row] < call->room)
-        call->spikes[row * call->room + call->fired[row]++] =
-            call->passed[lane] + (index + (double)share[slot]) * call->step[lane];
+    for (unsigned lanes = slots_of(fires) & ((1u << g->lanes.used) - 1); lanes; lanes &= lanes - 1) {
+      int lane = __builtin_ctz(lanes);
+      Trajectory *own = g->lanes.own + lane;
+      note_spike(call, own, i, time_after(call, own->row, index + (double)share[lane]));
     }
   }
+}
+
+CALLED void note_steps(const Call *call, Group *g, int index) {
+  EACH(lane, g->lanes.used) note_step(g->lanes.own + lane, time_after(call, row_in(g->lanes, lane), index + 1), g->y, lane);
 }
 
 INLINE void add_noise(const Call *call, Group *g) {
@@ -82,19 +89,15 @@ INLINE void add_noise(const Call *call, Group *g) {
   }
 }
 
-INLINE void end_step(const Call *call, int64_t first, Group *g, int index) {
+INLINE void end_step(const Call *call, Group *g, int index) {
   add_noise(call, g);
   if (index % BLOCK == BLOCK - 1) EACH(i, ANGLES) g->y[ANGLE_AT[i]] = wrapped(g->y[ANGLE_AT[i]]);
   real after[CELLS + 1];
   mask fires = {0};
   UNROLLED(i, CELLS) after[i] = height(g->y, i, g->threshold[i]), fires |= g->armed[i] & (after[i] >= 0);
-  if (__builtin_expect(any(fires), 0)) note_spikes(call, first, g, index, after);
+  if (__builtin_expect(any(fires), 0)) note_spikes(call, g, index, after);
   UNROLLED(i, CELLS) g->armed[i] |= after[i] < g->rearm[i], g->before[i] = after[i];
-  if (call->times) {
-    real time = g->h * K(index + 1);
-    store(call, first, call->times + index, call->attempts, 1, &time);
-    store(call, first, call->states + index * N, call->attempts * N, N, g->y);
-  }
+  if (call->keeps_steps) note_steps(call, g, index);
 }
 
 INLINE void stage(Group *g, int stage) {
@@ -106,24 +109,21 @@ INLINE void stage(Group *g, int stage) {
   }
 }
 
-static void run(const Call *call, int64_t first, real *workspace) {
+static void take_round(const Call *call, Pool *pool, real *unused) {
   Group group[GROUPS];
-  int used = 0;
-  for (; used < GROUPS && first + used * WIDTH < call->count; used++) begin(call, first + used * WIDTH, group + used);
-  EACH(index, call->attempts) {
+  int used = (pool->count + WIDTH - 1) / WIDTH;
+  EACH(j, used) begin(call, lanes_of(pool, j), group + j);
+  EACH(index, call->round) {
     EACH(j, used) stage(group + j, 0);
     EACH(j, used) stage(group + j, 1);
     EACH(j, used) stage(group + j, 2);
     EACH(j, used) stage(group + j, 3);
-    EACH(j, used) end_step(call, first + j * WIDTH, group + j, index);
+    EACH(j, used) end_step(call, group + j, index);
   }
-  EACH(j, used) {
-    store(call, first + j * WIDTH, call->state, N, N, group[j].y);
-    EACH(slot, WIDTH) {
-      if (first + j * WIDTH + slot >= call->count) break;
-      int64_t lane = lane_in(call, first + j * WIDTH, slot);
-      EACH(i, CELLS) call->armed[lane * CELLS + i] = -group[j].armed[i][slot];
-      call->passed[lane] += call->attempts * call->step[lane], call->elapsed[lane] += call->attempts;
-    }
+  EACH(j, used) EACH(lane, group[j].lanes.used) {
+    int64_t row = row_in(group[j].lanes, lane);
+    EACH(i, N) call->state[row * N + i] = group[j].y[i][lane];
+    EACH(i, CELLS) call->armed[row * CELLS + i] = -group[j].armed[i][lane];
+    call->time[row] = time_after(call, row, call->round), call->elapsed[row] += call->round;
   }
 }

@@ -106,23 +106,6 @@ INLINE void end_hop_step(const Hop *hop, Flock *f, int64_t index) {
   f->h = pick(going, f->h, all(0)), f->kick = pick(going, f->kick, all(0));
 }
 
-/* As in `advance`: numbers that underflow are slow. */
-static unsigned flush_to_zero(void) {
-#ifdef __SSE__
-  unsigned control = __builtin_ia32_stmxcsr();
-  __builtin_ia32_ldmxcsr(control | 0x8040);
-  return control;
-#else
-  return 0;
-#endif
-}
-
-static void restore(unsigned control) {
-#ifdef __SSE__
-  __builtin_ia32_ldmxcsr(control);
-#endif
-}
-
 CALLED void fly(const Hop *hop, Flock *flock, int used, int64_t from, int64_t to) {
   for (int64_t index = from; index < to; index++) {
     UNROLLED(stage, 4) EACH(j, used) hop_stage(flock + j, stage);

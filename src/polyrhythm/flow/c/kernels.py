@@ -1,7 +1,9 @@
-"""Call the C kernels that move lanes."""
+"""The back end in C, for a CPU. It works in place on an ensemble's arrays: see run.h."""
 
 import ctypes
+import struct
 from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -9,27 +11,50 @@ from polyrhythm.circuit import evaluate
 from polyrhythm.circuit.model import System
 from polyrhythm.flow import fixed
 from polyrhythm.flow.c.compiler import compiled, compiler, formulas_at, proves_itself
-from polyrhythm.flow.c.source import SOURCES, source
-from polyrhythm.flow.ensemble import Ensemble, Leg, Method, Noise, Traps
+from polyrhythm.flow.c.source import source, trapping_source
+from polyrhythm.flow.contract import LOOK_ROUND, Record, Request, Scheme, Steps, tries_per_round
+from polyrhythm.flow.ensemble import Ensemble, Method
 from polyrhythm.flow.steps import KICK
+from polyrhythm.flow.trapping import Stop
 
-ROUND = 2048  # adaptive attempts per call
-ROOM = 64  # spikes per cell and round
-MOST_ROOM = 2**21  # spikes in a call of many rounds
-NOISY_ROOM = 768  # the same per cell, under noise
-TRAP_ROUND = 256  # fixed steps, about a cycle, between looks at the traps
-
-_INPUTS = ["variables", "rows", "limit", "first_trap", "traps", "key", "gaussian"]
-_INPUTS += ["point", "threshold", "rearm", "tolerance", "scale", "longest", "duration"]
-_OUTPUTS = ["state", "step", "passed", "spikes", "times", "states", "armed", "elapsed", "fired", "caught"]
+ROUND = 2048  # adaptive attempts, where there is no stop
+F8, I8, BOOL = np.dtype(float), np.dtype(np.int64), np.dtype(bool)
 
 
-class _Call(ctypes.Structure):
-    _fields_ = [
-        *((name, ctypes.c_int64) for name in ("count", "attempts", "room", "noisy")),
-        ("sigma", ctypes.c_double),
-        *((name, ctypes.c_void_p) for name in (*_INPUTS, *_OUTPUTS)),
-    ]
+class Arguments:
+    """Arrays as C wants them. Those that are so already, as nearly all are, are not copied."""
+
+    def __init__(self) -> None:
+        self.alive: list[Any] = []
+        self.copies: list[tuple[np.ndarray, np.ndarray]] = []
+
+    def read(self, dtype: np.dtype, *arrays: Any) -> list[int]:
+        """Their addresses; null for None."""
+        own = [None if array is None else np.ascontiguousarray(array, dtype) for array in arrays]
+        self.alive.append(own)
+        return [0 if array is None else _address(array) for array in own]
+
+    def written(self, dtype: np.dtype, *arrays: np.ndarray) -> list[int]:
+        addresses = self.read(dtype, *arrays)
+        self.copies += [pair for pair in zip(arrays, self.alive[-1], strict=True) if pair[0] is not pair[1]]
+        return addresses
+
+    def struct(self, *members: int) -> ctypes.Array:
+        """Of whole numbers and pointers."""
+        self.alive.append(ctypes.create_string_buffer(struct.pack(f"{len(members)}q", *members)))
+        return self.alive[-1]
+
+    def write_back(self) -> None:
+        for array, copy in self.copies:
+            array[...] = copy
+
+
+def _address(array: np.ndarray) -> int:
+    """The first way is several times as fast, but takes no array that is empty or only to be read."""
+    try:
+        return ctypes.addressof(ctypes.c_char.from_buffer(array))
+    except (TypeError, ValueError):
+        return array.ctypes.data
 
 
 @cache
@@ -37,16 +62,16 @@ def library(system: System, method: Method, single: bool) -> ctypes.CDLL:
     return compiled(source(system, method, single), interleave=method == Method.RK4)
 
 
-def _kind(ensemble: Ensemble) -> tuple[Method, bool]:
-    """Their method, and whether it runs in float32."""
-    method = Method(ensemble.method[0])
-    return method, method == Method.RK4 and not ensemble.double[0]
+@cache
+def _trapping_library() -> ctypes.CDLL:
+    return compiled(trapping_source())
 
 
-def is_proven(system: System, ensemble: Ensemble) -> bool:
-    method, single = _kind(ensemble)
-    kernel = library(system, method, single)
-    return proves_itself(kernel, system.rates, system, ensemble.state, ensemble.point, single)
+def supports(system: System, scheme: Scheme, ensemble: Ensemble) -> bool:
+    if scheme.method == Method.LSODA or (scheme.method == Method.RK4 and system.resets):
+        return False
+    kernel = library(system, *scheme)
+    return proves_itself(kernel, system.rates, system, ensemble.state, ensemble.point, scheme.single)
 
 
 def velocity(system: System, state: np.ndarray, points: np.ndarray) -> np.ndarray:
@@ -59,79 +84,72 @@ def velocity(system: System, state: np.ndarray, points: np.ndarray) -> np.ndarra
     return evaluate.velocity(system, state, points)
 
 
-def trap_lanes(traps: Traps, ago: np.ndarray, state: np.ndarray) -> None:
-    """Fill in `traps.caught` for lanes with these times since their spikes (lane, cell, spike)."""
-    arrays = [traps.lists, traps.first, np.ascontiguousarray(ago), np.ascontiguousarray(state), traps.caught]
-    _trap_library().trap_lanes(
-        *map(ctypes.c_int64, (*ago.shape[:2], state.shape[1], ago.shape[2])),
-        *(ctypes.c_void_p(array.ctypes.data) for array in arrays),
+def _stop(system: System, stop: Stop, given: Arguments) -> ctypes.Array:
+    size, each = len(system.variables), stop.regions
+    angle = [index in system.angles for index in range(size)]
+    return given.struct(
+        *(len(system.onsets), size, stop.lists.shape[1]),
+        *given.read(I8, angle, each.turns, each.reference, each.first_spike, each.spikes),
+        *given.read(I8, each.first_box, each.boxes, stop.lists, stop.own),
+        *given.read(F8, each.period, each.spike, each.slack, each.centre, each.radius),
+        *given.written(I8, stop.reached),
+    )
+
+
+def trapped(
+    system: System, stop: Stop, spikes: np.ndarray, states: np.ndarray, began: np.ndarray, now: np.ndarray
+) -> None:
+    given = Arguments()
+    words = [len(spikes), spikes.shape[2], *given.read(F8, spikes, states, began, now)]
+    _trapping_library().look_at_all(_stop(system, stop, given), *map(ctypes.c_int64, words))
+    given.write_back()
+
+
+def _call(
+    system: System, scheme: Scheme, ensemble: Ensemble, rows: np.ndarray, request: Request, given: Arguments
+) -> ctypes.Array:
+    noise, stop = request.noise, request.stop
+    length = LOOK_ROUND if stop else fixed.ROUND if scheme.method == Method.RK4 else ROUND
+    kicks = [0] * 4
+    if noise:
+        kicks = given.read(I8, noise.variables) + given.read(np.dtype(np.uint32), noise.keys)
+        kicks += given.read(F8, KICK * noise.sigma, noise.gaussian)
+    return given.struct(
+        *(len(rows), length, tries_per_round(scheme.method), request.spikes, request.steps),
+        len(noise.variables) if noise else 0,
+        ctypes.addressof(_stop(system, stop, given)) if stop else 0,
+        *given.read(I8, rows),
+        *kicks,
+        *given.read(F8, request.until, request.limit, ensemble.point, ensemble.threshold, ensemble.rearm),
+        *given.read(F8, ensemble.tolerance, ensemble.scale, ensemble.longest),
+        *given.written(F8, ensemble.state, ensemble.step, ensemble.time),
+        *given.written(I8, ensemble.elapsed, ensemble.endless),
+        *given.written(BOOL, ensemble.armed, request.stalled),
     )
 
 
 @cache
-def _trap_library() -> ctypes.CDLL:
-    return compiled((SOURCES / "traps.h").read_text())
+def _pool(kernel: ctypes.CDLL) -> type[ctypes.Array]:
+    return ctypes.c_int64 * (ctypes.c_int64.in_dll(kernel, "pool_bytes").value // 8)
 
 
-def leg(
-    system: System,
-    ensemble: Ensemble,
-    duration: np.ndarray,
-    noise: Noise | None,
-    record: bool,
-    limit: np.ndarray | None = None,
-    traps: Traps | None = None,
-) -> Leg:
-    """One round. RK4 lanes take more, within their `duration`, while `elapsed` is below the `limit`."""
-    (count, cells), (method, single) = ensemble.armed.shape, _kind(ensemble)
-    attempts = fixed.ROUND if method == Method.RK4 else ROUND
-    room, limit = ROOM, ensemble.elapsed if limit is None or record else limit
-    if method == Method.RK4:
-        steps = np.minimum(duration / ensemble.step, limit - ensemble.elapsed).max()
-        if noise:  # a full lane ends the call, and its times round accordingly: that must not hang on others
-            room += int(min(steps / fixed.BLOCK, NOISY_ROOM))
-        else:
-            room += int(min(steps / fixed.BLOCK / 3, MOST_ROOM / (count * max(cells, 1))))
-    arrays = {
-        name: getattr(ensemble, name)
-        for name in ("point", "threshold", "rearm", "tolerance", "scale", "longest")
-    }
-    arrays = {
-        name: np.ascontiguousarray(values, float)
-        for name, values in (arrays | {"duration": duration}).items()
-    }
-    arrays |= {name: np.array(getattr(ensemble, name), float, order="C") for name in ("state", "step")}
-    arrays |= {name: np.array(getattr(ensemble, name), np.int64, order="C") for name in ("armed", "elapsed")}
-    arrays |= {"passed": np.zeros(count), "fired": np.zeros((count, cells), np.int64)}
-    arrays |= {"spikes": np.empty((count, cells, room)), "limit": np.minimum(limit, 2**62).astype(np.int64)}
-    if traps and method == Method.RK4:
-        arrays |= {"traps": traps.lists, "first_trap": traps.first, "caught": traps.caught}
-        attempts = attempts if noise or record else TRAP_ROUND
-    if noise:
-        arrays["variables"] = np.array(noise.variables, np.int64)
-        arrays["key"] = np.ascontiguousarray(noise.keys).view(np.uint64)
-        if noise.gaussian is not None:
-            arrays["gaussian"] = np.ascontiguousarray(noise.gaussian, float)
-    if record:
-        arrays |= {
-            "times": np.full((count, attempts), np.nan),
-            "states": np.empty((count, attempts, len(system.y))),
-        }
-    call = _Call(
-        count, attempts, room, len(noise.variables) if noise else 0, KICK * noise.sigma if noise else 0
-    )
-    for name, values in arrays.items():
-        setattr(call, name, values.ctypes.data)
-    if library(system, method, single).advance(ctypes.byref(call)):
-        raise MemoryError
-    spikes = arrays["spikes"][..., : max(1, arrays["fired"].max())]
-    return Leg(
-        state=arrays["state"],
-        passed=arrays["passed"],
-        step=arrays["step"],
-        armed=arrays["armed"] > 0,
-        attempts=arrays["elapsed"] - ensemble.elapsed,
-        spikes=spikes if 2 * spikes.shape[2] > room else spikes.copy(),  # which frees the rest
-        times=arrays.get("times"),
-        states=arrays.get("states"),
-    )
+def run(system: System, scheme: Scheme, ensemble: Ensemble, rows: np.ndarray, request: Request) -> Record:
+    kernel, given = library(system, *scheme), Arguments()
+    call, pool = _call(system, scheme, ensemble, rows, request, given), _pool(kernel)()
+    try:
+        while kernel.advance(call, pool):
+            pass
+        given.write_back()
+        failed, kept, width, count = pool[:4]
+        if failed:
+            raise MemoryError
+        if not request.spikes:
+            return Record()
+        spikes, steps = np.empty((kept, len(system.onsets), max(width, 1))), None
+        if request.steps:
+            steps = Steps(np.empty(kept, I8), np.empty(count), np.empty((count, len(system.variables))))
+        words = [spikes.shape[2], _address(spikes), *(map(_address, steps) if steps else [0] * 3)]
+        kernel.collect(call, pool, *map(ctypes.c_int64, words))
+        return Record(spikes, steps)
+    finally:
+        kernel.release(pool)

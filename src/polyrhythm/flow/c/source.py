@@ -14,6 +14,7 @@ from polyrhythm.flow import adaptive, fixed, pairs
 from polyrhythm.flow.c.jumps import jump_source
 from polyrhythm.flow.ensemble import Method
 from polyrhythm.flow.steps import TAIL
+from polyrhythm.flow.trapping import PERIOD_SLACK
 
 SOURCES = Path(__file__).parent
 LARGE = 150  # operations, from which the rates are called and not written out at each use
@@ -47,8 +48,12 @@ def _elimination(plan: pairs.Elimination, place: dict[pairs.Entry, int]) -> Iter
         yield _table("int", f"{name}_FROM", [0, *accumulate(map(len, groups))])
 
 
+def trapping_source() -> str:
+    return f"#define PERIOD_SLACK {PERIOD_SLACK}\n" + (SOURCES / "trapping.h").read_text()
+
+
 def source(system: System, method: Method, single: bool = False) -> str:
-    """`single` is float32, for RK4."""
+    """`single` is float32."""
     code, size, adapts = Code(), len(system.y), method != Method.RK4
     held = switches(system) if adapts else Switches((), (), system.rates)
     names = code.array(system.y, "y") | code.array(held.sides, "side")
@@ -83,6 +88,7 @@ def source(system: System, method: Method, single: bool = False) -> str:
             "BLOCK": fixed.BLOCK,
         },
         **{name: getattr(adaptive, name) for name in ("LONGEST_TURN", "PATIENT", "COARSEST")},
+        **{name: getattr(adaptive, name) for name in ("STALLED", "STALLED_TIME", "STALLED_STATE")},
     }
     return "\n".join(
         [
@@ -90,7 +96,7 @@ def source(system: System, method: Method, single: bool = False) -> str:
             (SOURCES / "vectors.h").read_text(),
             (SOURCES / "gaussian.h").read_text(),
             *(
-                _table("double", name, getattr(pairs, name))
+                _table("number", name, getattr(pairs, name))
                 for name in ("DP", "DP_ERROR", "RODAS_A", "RODAS_C")
             ),
             _table("int", "ONSET", [onset.variable for onset in system.onsets]),
@@ -99,8 +105,8 @@ def source(system: System, method: Method, single: bool = False) -> str:
             code.definitions(),
             f"static void setup(const real *p, real *c) {{\n{setup}\n}}",
             *parts,
-            "" if adapts else (SOURCES / "traps.h").read_text(),
-            (SOURCES / "call.h").read_text(),
+            trapping_source(),
+            (SOURCES / "run.h").read_text(),
             (SOURCES / ("adaptive.c" if adapts else "fixed.c")).read_text(),
         ]
     )
