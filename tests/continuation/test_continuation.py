@@ -1,6 +1,7 @@
 """Orbits and bifurcation curves from real AUTO runs, against independently computed values."""
 
 import shlex
+import shutil
 from dataclasses import replace
 from pathlib import Path
 
@@ -15,7 +16,7 @@ from polyrhythm.analyses.bifurcations.settings import BifurcationSettings
 from polyrhythm.analyses.floquet.compute import floquet
 from polyrhythm.analyses.floquet.settings import FloquetSettings
 from polyrhythm.circuit.load import load_circuit
-from polyrhythm.continuation.auto import build
+from polyrhythm.continuation.auto import build, files
 from polyrhythm.continuation.auto.first_orbit import FirstOrbit
 from polyrhythm.continuation.auto.install import MISSING, find_auto
 from polyrhythm.continuation.auto.program import Program
@@ -130,7 +131,7 @@ def test_the_tuned_auto_takes_the_steps_of_the_shipped_one(fhn, simulated, monke
 
 def test_a_linker_that_refuses_the_tuning_leaves_auto_as_it_was(phases, monkeypatch, tmp_path, caplog):
     circuit, first_orbits = phases
-    monkeypatch.setattr(build, "WRAPPED", ())
+    monkeypatch.setattr(build, "REDIRECT", ("tuning.o", "-Wl,--no-such-option"))
     monkeypatch.setattr(binaries, "kernel_folder", lambda: tmp_path)
     with caplog.at_level("INFO", "polyrhythm"):
         found = floquet(
@@ -138,6 +139,37 @@ def test_a_linker_that_refuses_the_tuning_leaves_auto_as_it_was(phases, monkeypa
         )
     assert "AUTO runs untuned" in caplog.text and not found.failures
     assert found.exponent.sel(rhythm="locked_1_2") == pytest.approx(2 * (0.02 - 80 * 0.02**2), abs=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("right", "wrong"),
+    [
+        ("/ dtm(j) - f(i)", "/ dtm(j) - 1.0001d0 * f(i)"),  # converges, to another orbit
+        ("drl(:p) = x(tail:tail + p - 1)", "error stop"),
+        ("[7, 32, 12, 32, 7]", "[7, 32, 13, 32, 7]"),
+    ],
+)
+def test_a_wrong_tuned_solver_is_caught_at_build_time(phases, right, wrong, monkeypatch, tmp_path, caplog):
+    circuit, first_orbits = phases
+    sources = shutil.copytree(build.SOURCES, tmp_path / "sources")
+    text = (sources / "newton.f90").read_text()
+    assert right in text
+    (sources / "newton.f90").write_text(text.replace(right, wrong))
+    monkeypatch.setattr(build, "SOURCES", sources)
+    with caplog.at_level("INFO", "polyrhythm"):
+        found = floquet(
+            circuit, grid_of(circuit, angle=0.02), FloquetSettings(), first_orbits, tmp_path / "a"
+        )
+    assert "AUTO runs untuned" in caplog.text and "our solver" in caplog.text and not found.failures
+    assert found.period.sel(rhythm="locked_1_2") == pytest.approx(2 * np.pi, rel=1e-7)
+
+
+def test_solution_files_keep_numbers_of_any_size():
+    numbers = np.array([[0, 1, -1, 9.9999999999996, -np.pi * 1e-40, 1e-200, np.e * 1e30, 0.1]])
+    np.testing.assert_allclose(np.array([files._rows(numbers).split()], float), numbers, 1e-11, 1e-99)
+    text = b"  -1.2345678901E-02   1.0000000000-100   9.9999999999E+030  1.0000000000E-200\n"
+    points = np.flatnonzero(np.frombuffer(text, np.uint8) == ord("."))
+    np.testing.assert_allclose(files._reals(text, points), [-1.2345678901e-2, 0, 9.9999999999e30, 0], 1e-15)
 
 
 def test_uncoupled_cell(fhn, tmp_path):

@@ -10,7 +10,7 @@ import numpy as np
 from polyrhythm.analyses.bifurcations.crossings import Crossing, aligned
 from polyrhythm.continuation.auto.branch import TINY_STEP, between, follow, root
 from polyrhythm.continuation.auto.orbit import ANGLE, END_POINT, PERIOD, TYPES, Orbit
-from polyrhythm.continuation.auto.runner import MAX_INTERVALS, Auto, Failure, OutOfWork, Steps
+from polyrhythm.continuation.auto.runner import MAX_INTERVALS, Auto, Steps, attempted
 from polyrhythm.continuation.auto.symmetries import Symmetries
 from polyrhythm.grid import parameter_scale
 
@@ -193,16 +193,11 @@ def _extend(auto: Auto, curve: Curve, steps: Steps, known: Callable[[Orbit], boo
 
 def _midpoint(auto: Auto, a: Orbit, b: Orbit) -> list[Orbit]:
     """The orbit halfway, if AUTO finds one there. From an average of two it may slide along the curve."""
-    try:
+    with attempted():
         middle = between(auto, a, b, 0.5, curve=True)
-    except OutOfWork:
-        raise
-    except Failure as failure:
-        failure.log.unlink(missing_ok=True)
-        return []
-    return (
-        [middle] if np.linalg.norm(2 * middle.at - a.at - b.at) < SLID * np.linalg.norm(b.at - a.at) else []
-    )
+        if np.linalg.norm(2 * middle.at - a.at - b.at) < SLID * np.linalg.norm(b.at - a.at):
+            return [middle]
+    return []
 
 
 def _coarse_chords(curve: Curve) -> Iterator[int]:

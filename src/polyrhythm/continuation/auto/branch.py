@@ -9,7 +9,7 @@ from itertools import chain
 import numpy as np
 
 from polyrhythm.continuation.auto.orbit import Frame, Orbit
-from polyrhythm.continuation.auto.runner import MAX_INTERVALS, Auto, Failure, OutOfWork, Steps
+from polyrhythm.continuation.auto.runner import MAX_INTERVALS, Auto, Failure, Steps, attempted
 from polyrhythm.grid import describe
 
 log = logging.getLogger(__name__)
@@ -48,7 +48,7 @@ def follow(auto: Auto, start: Orbit, steps: Steps, marks: Sequence[float] = ()) 
     fewest = (steps.intervals or start.intervals) if steps.curve else 0
     last, taken, headings = start, 0, set[bool]()
     while taken < MAX_STEPS:
-        orbits = auto.run(last, steps)
+        orbits = auto.run(last, replace(steps, every=True))
         defect = max(_defect(auto, orbit) for orbit in orbits[::-3])
         steps = replace(steps, intervals=max(fewest, _intervals(orbits[-1], defect, DEFECT)))
         if defect > REDONE * DEFECT:
@@ -68,6 +68,8 @@ def follow(auto: Auto, start: Orbit, steps: Steps, marks: Sequence[float] = ()) 
                 )
                 return
             last, taken = stepped, taken + 1
+        if len(orbits) < steps.count:
+            last = _with_tangent(auto, last, steps.curve)
     raise auto.failure(last.point, f"the branch was left here, since it had not ended after {taken} steps")
 
 
@@ -152,6 +154,19 @@ def settle(
         intervals = _intervals(orbit, orbit.linearisation.defect, tolerance)
 
 
+def _with_tangent(auto: Auto, orbit: Orbit, curve: bool) -> Orbit:
+    """With the branch's true direction. At a sharp fold, where AUTO gets stuck, a chord is mostly noise."""
+    with attempted():
+        exact = auto.run(replace(orbit, tangent=None), Steps(1, TINY_STEP, adapt=False, curve=curve))[-1]
+        if exact.tangent is not None and exact.intervals == orbit.intervals:
+            overlap = np.trapezoid((exact.tangent * orbit.tangent).sum(axis=1), orbit.times)
+            sign = np.copysign(1, overlap + np.dot(exact.free_tangent, orbit.free_tangent))
+            return replace(
+                orbit, tangent=sign * exact.tangent, free_tangent=tuple(sign * np.array(exact.free_tangent))
+            )
+    return orbit
+
+
 def _defect(auto: Auto, orbit: Orbit) -> float:
     """The error of the mesh. At a jump of the rates no finer one would help."""
     if orbit.linearisation.jumps:
@@ -191,7 +206,7 @@ def _passed(auto: Auto, a: Orbit, b: Orbit, targets: list[tuple[int, float]], cu
 def _landed(auto: Auto, a: Orbit, b: Orbit, share: float, slot: int, value: float, curve: bool) -> Orbit:
     guess = _mixed(a, b, share)
     along = tuple(float(free == slot + 1) for free in b.free)
-    try:
+    with attempted():
         # With this direction, AUTO's arclength condition holds the coordinate fixed.
         held = replace(guess, tangent=np.zeros_like(b.states), free_tangent=along)
         [orbit] = auto.run(held, Steps(1, TINY_STEP, adapt=False, curve=curve))
@@ -199,10 +214,6 @@ def _landed(auto: Auto, a: Orbit, b: Orbit, share: float, slot: int, value: floa
         moved = abs(orbit.states - guess.states).max() if orbit.intervals == b.intervals else np.inf
         if moved < LANDING * abs(b.states - guess.states).max() / (1 - share):
             return replace(orbit, tangent=b.tangent, free_tangent=b.free_tangent)
-    except OutOfWork:
-        raise
-    except Failure as failure:
-        failure.log.unlink(missing_ok=True)
     # Next to a fold that fails, or finds the orbit on the fold's other side.
     return root(auto, a, b, lambda orbit: orbit.at[slot] - value, NEAR / 2, curve)
 

@@ -1,10 +1,10 @@
 ! One Newton step of AUTO's boundary value problem. The linker puts it in the place of AUTO's SOLVBV.
 !
 ! AUTO still supplies the equations and judges convergence. Its own solver takes over in a run that is not tuned,
-! for the null vector at the start of a branch, for a result that is not finite, and in an unknown version.
+! for the null vector at the start of a branch, and for a result that is not finite.
+! build.py links this only after a trial, since the records and names below are those of AUTO 0.9.2.
 module newton
   use, intrinsic :: iso_c_binding
-  use binary, only: is_tuned
   use collocation
   implicit none
   private
@@ -57,6 +57,8 @@ module newton
     end subroutine
   end interface
 
+  logical :: looked = .false., tuned
+
   real(c_double), parameter :: quadrature(0:4) = [7, 32, 12, 32, 7] / 90d0
 
   ! Per interval: its inner points in terms of its first, and its first in terms of its last and the mesh's first.
@@ -81,7 +83,9 @@ contains
     integer :: p, narrow, wide, height, tail
     logical :: afresh
 
-    if (.not. is_tuned()) then
+    if (.not. looked) inquire (file='tuned', exist=tuned)
+    looked = .true.
+    if (.not. tuned) then
       call fall_back(ifst)
     else if (nllv /= 0 .or. ap%ndim /= n .or. ap%ncol /= 4 .or. ap%nbc + ap%nint + 1 /= n + ap%nfpr) then
       call fall_back(1)

@@ -2,17 +2,18 @@
 
 import hashlib
 import math
-import os
 import subprocess
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from polyrhythm.continuation.auto import files
+from polyrhythm.continuation.auto import build, files
 from polyrhythm.continuation.auto.orbit import COLLOCATION, PERIOD, SLOTS, STUCK, Orbit
 from polyrhythm.continuation.auto.program import Model
 from polyrhythm.grid import describe
@@ -39,6 +40,17 @@ class OutOfWork(Failure):
     """No other way of going on is worth trying."""
 
 
+@contextmanager
+def attempted() -> Iterator[None]:
+    """For a run that has an alternative: its failure is forgotten, unless the work is used up."""
+    try:
+        yield
+    except OutOfWork:
+        raise
+    except Failure as failure:
+        failure.log.unlink(missing_ok=True)
+
+
 @dataclass
 class Work:
     """An allowance of AUTO's steps times their mesh intervals. Unlike time, it is the same everywhere."""
@@ -56,6 +68,7 @@ class Steps:
     intervals: int | None = None  # of the mesh; by default those of the start
     bounds: Sequence[Sequence[float]] = ()  # per coordinate, the values at which to stop
     adapt: bool = True  # move the mesh with the orbit
+    every: bool = False  # return the orbit of every step, and not only the last
     curve: bool = False  # follow the start's bifurcation in both coordinates
 
 
@@ -72,7 +85,7 @@ class Auto:
         return replace(self, work=Work(math.ceil(share * self.work.allowed)))
 
     def run(self, start: Orbit, steps: Steps) -> list[Orbit]:
-        """The orbits after `start`: at least one, and fewer than asked for if AUTO got stuck on the way."""
+        """The orbits after `start`: at least one. `every` gives those that AUTO found before it got stuck."""
         log: list[str] = []
         for shorter, finer, iterations in ATTEMPTS:
             if self.work.spent >= self.work.allowed:
@@ -85,7 +98,8 @@ class Auto:
                 orbits, cause, output = self._attempt(start, constants, tuned=False)
             # On a curve the unknowns include an eigenfunction, and a step's time goes with their square.
             widening = (start.states.shape[1] // self.model.size) ** 2
-            self.work.spent += (len(orbits) or FAILED_RUN) * intervals * widening
+            taken = FAILED_RUN if not orbits else len(orbits) if steps.every else steps.count
+            self.work.spent += taken * intervals * widening
             if orbits:
                 return orbits
             log.append(f"==== attempt {len(log) + 1}: AUTO {cause}\n{output}")
@@ -102,29 +116,22 @@ class Auto:
     def _attempt(self, start: Orbit, constants: dict[str, Any], tuned: bool) -> tuple[list[Orbit], str, str]:
         """The new orbits or, if there are none, the cause and what AUTO wrote.
 
-        A `tuned` run has our solver for the linear systems (newton.f90) and binary files (binary.f90).
+        A `tuned` run has our solver for the linear systems (newton.f90).
         """
         text = "".join(f"{name} = {value}\n" for name, value in constants.items())
         frame = np.r_[self.model.time_unit, self.model.units, start.frame.origin, start.frame.directions.flat]
         with tempfile.TemporaryDirectory(dir=self.scratch) as name:
             folder, output = Path(name), b""
             (folder / "frame").write_text("".join(f"{value!r}\n" for value in frame.tolist()))
-            files.write(start, folder, binary=tuned)
+            files.write(start, folder)
+            if tuned:
+                (folder / build.TUNED).touch()
             try:
-                output = subprocess.run(
-                    [self.model.program.executable],
-                    input=text.encode(),
-                    stdout=subprocess.PIPE,
-                    stderr=subprocess.STDOUT,
-                    cwd=folder,
-                    env=os.environ | {"OMP_NUM_THREADS": "1"},
-                    timeout=self.timeout,
-                    check=True,
-                ).stdout
-                # AUTO exits with 0 whatever happened, and its first orbit is the start, uncorrected.
+                output = build.run(self.model.program.executable, folder, text, self.timeout)
                 found = files.read(folder, start.model, start.frame)
                 cause = "did not converge" if found else "wrote no orbit"
-                if orbits := [orbit for orbit in found[1:] if math.fmod(orbit.type, 10) != STUCK]:
+                found = _directed(found, start, constants)
+                if orbits := [orbit for orbit in found if math.fmod(orbit.type, 10) != STUCK]:
                     return orbits, "", ""
             except subprocess.TimeoutExpired as error:
                 cause, output = f"hung (no end after `timeout` = {self.timeout:g} s)", error.output or b""
@@ -136,10 +143,43 @@ class Auto:
             return [], cause, "\n".join([text, *(part[-LOG_TAIL:].decode("latin-1") for part in written)])
 
 
+def _keeps_direction(start: Orbit, steps: Steps) -> bool:
+    if steps.count > 1 or steps.every or start.tangent is None or start.switch != 1 + steps.curve:
+        return False
+    return steps.intervals == start.intervals or not start.tangent.any()
+
+
+def _directed(found: list[Orbit], start: Orbit, constants: dict[str, Any]) -> list[Orbit]:
+    """The new orbits, each with a direction. Where AUTO has printed none, it is that of the last step."""
+    if constants["IIS"] == 0:
+        assert start.tangent is not None
+        along = {"free": start.free, "free_tangent": start.free_tangent}
+        return [replace(each, tangent=np.resize(start.tangent, each.states.shape), **along) for each in found]
+    if constants["NPR"] > 1:
+        return found
+    directed, free = [], found[-1].free if found else ()
+    for last, orbit in pairwise(found):  # the first is the start, uncorrected
+        if orbit.tangent is None:
+            chord, change = (
+                orbit.states - last.states_at(orbit.times),
+                (orbit.par - last.par)[np.array(free) - 1],
+            )
+            square = np.trapezoid((chord**2).sum(axis=1), orbit.times) + change**2 @ np.not_equal(
+                free, PERIOD
+            )
+            length = math.copysign(math.sqrt(square), constants["DS"])
+            orbit = replace(orbit, tangent=chord / length, free=free, free_tangent=tuple(change / length))
+        directed.append(orbit)
+    return directed
+
+
 def _constants(start: Orbit, steps: Steps, iterations: int) -> dict[str, Any]:
     constants: dict[str, Any] = {
-        # Periodic orbits from label 1, with our Jacobian, and every step saved.
-        **{"NDIM": start.model.padded, "NPAR": SLOTS, "IPS": 2, "IRS": 1, "JAC": 1, "NPR": 1},
+        # Periodic orbits from label 1, with our Jacobian.
+        **{"NDIM": start.model.padded, "NPAR": SLOTS, "IPS": 2, "IRS": 1, "JAC": 1},
+        # Printing takes as long as finding an orbit. So AUTO prints only the last one's direction, and not
+        # even that after one step, where it is still the start's.
+        **{"NPR": 1 if steps.every else 10_000, "IIS": 0 if _keeps_direction(start, steps) else 2},
         # Diagnostics are slow to write, so only a retry has them.
         **{"IID": 2 * (iterations > ATTEMPTS[0][2])},
         **({"ISW": 2, "ICP": [1, 2, PERIOD]} if steps.curve else {"ISW": 1, "ICP": [1, PERIOD]}),
