@@ -99,9 +99,9 @@ def test_the_api_leaves_a_notebooks_jax_as_it_was():
         def interrupted(*arguments):
             raise KeyboardInterrupt
 
-        from polyrhythm.flow.device import Kernel
+        from polyrhythm.flow.device import Compiled
 
-        Kernel._run = interrupted
+        Compiled.__call__ = interrupted
         with pytest.raises(KeyboardInterrupt):
             polyrhythm.run("cell")
         assert settings() == before
@@ -114,7 +114,7 @@ def test_a_time_loop_compiles_to_one_function_with_no_flag():
     kernel = Kernel(lambda y: jax.lax.fori_loop(0, 3, lambda _, y: jnp.sin(y), y))
     start = np.ones((WIDTH["cpu"], 1000), np.float32)
     np.testing.assert_allclose(kernel(start), np.sin(np.sin(np.sin(start))), rtol=1e-6)
-    assert 'xla_cpu_small_call="true"' in kernel.compiled["cpu"].lower(start).compile().as_text()
+    assert 'xla_cpu_small_call="true"' in kernel.block.compiled["cpu"].lower(start).compile().as_text()
     assert 'xla_cpu_small_call="true"' not in jax.jit(kernel.batched).lower(start).compile().as_text()
 
 

@@ -9,9 +9,9 @@ from scipy.integrate import solve_ivp
 from polyrhythm import load_circuit
 from polyrhythm.circuit.evaluate import velocity
 from polyrhythm.events.phases import History
-from polyrhythm.flow import adaptive, fixed, variational
-from polyrhythm.flow.device import WIDTH, use_device
-from polyrhythm.flow.ensemble import Ensemble, Method, Noise
+from polyrhythm.flow import variational
+from polyrhythm.flow.device import use_device
+from polyrhythm.flow.ensemble import Ensemble, Noise
 from polyrhythm.flow.fixed import ROUND
 from polyrhythm.flow.flow import Flow
 from polyrhythm.lags import circular_difference, group, torus_distance
@@ -76,7 +76,7 @@ def test_float32_loses_no_time_late_in_a_run(drifters):
     assert onsets - 0.05 * 10**10 == pytest.approx(1 + 2 * np.pi * np.arange(len(onsets)), abs=1e-3)
 
 
-def test_a_lane_does_not_depend_on_its_neighbours(fhn):
+def test_a_trajectory_does_not_depend_on_its_neighbours(fhn):
     states = np.random.default_rng(0).uniform(-1, 1, (300, 6)).astype("f4")
     many, one = ensemble_of(fhn, states, 0.1), ensemble_of(fhn, states[257], 0.1)
     Flow(fhn.network).advance(many), Flow(fhn.network).advance(one)
@@ -133,34 +133,6 @@ def test_the_flows_derivatives_are_the_same_in_c_and_jax_and_by_differences(name
     assert ends == pytest.approx(in_jax[0], abs=1e-11) and jacobians == pytest.approx(in_jax[1], abs=1e-10)
     differences = (ends[1:, 1] - ends[0, 1]).T / 1e-6
     assert differences == pytest.approx(jacobians[0, 1] @ jacobians[0, 0], abs=1e-4)
-
-
-@pytest.mark.parametrize("name", ["fitzhugh_nagumo", "theta2"])
-def test_every_kernel_lowers_for_cuda(name):
-    circuit = load_circuit(name)
-    network, width = circuit.network, WIDTH["gpu"]
-    noise = Noise(tuple(onset.variable for onset in network.onsets), 0.01, np.zeros((width, 2), np.uint32))
-    calls = []
-    for precision in ("f4", "f8"):
-        ensemble = ensemble_of(circuit, np.zeros((width, len(network.y)), precision), 0.1)
-        calls += [(fixed.kernel(network), fixed.arguments(ensemble))]
-        calls += [
-            (fixed.kernel(network, noise.variables, record), fixed.arguments(ensemble, noise))
-            for record in (False, True)
-        ]
-    y, p, h = ensemble.state, ensemble.point, ensemble.step
-    calls += [
-        (
-            adaptive.kernel(network, Method.DORMAND_PRINCE, noise.variables),
-            adaptive.arguments(ensemble, h, noise),
-        ),
-        (adaptive.kernel(network, Method.ROSENBROCK), adaptive.arguments(ensemble, h)),
-        (variational.kernel(network, 4), [2, y, p, h]),
-    ]
-    for kernel, arguments in calls:
-        with jax.enable_x64(True):
-            exported = jax.export.export(jax.jit(kernel.batched), platforms=["cuda"])(*arguments)
-        assert exported.platforms == ("cuda",) and "stablehlo.while" in exported.mlir_module()
 
 
 @pytest.mark.skipif(jax.default_backend() != "cpu", reason="this machine has a GPU")

@@ -1,11 +1,9 @@
 """Resets in the kernels: where they land, in which order they fire, and what noise does to them."""
 
-import jax
 import numpy as np
 import pytest
 from test_adaptive import ADAPTIVE, ensemble_of, ode
 
-from polyrhythm.flow import adaptive
 from polyrhythm.flow.ensemble import Method, Noise
 from polyrhythm.flow.flow import Flow
 
@@ -63,16 +61,3 @@ def test_noisy_intervals_are_inverse_gaussian(tmp_path):
     intervals = np.diff(Flow(circuit.network).run(ensemble, np.full(count, 100.0), noise))
     assert np.nanmean(intervals) == pytest.approx(1, abs=0.008)
     assert np.nanvar(intervals) == pytest.approx(0.1**2, rel=0.08)
-
-
-def test_kernels_with_resets_lower_for_cuda(tmp_path):
-    circuit = ode(tmp_path, CASCADE, "a", "b", "c")
-    ensemble = ensemble_of(circuit, Method.DORMAND_PRINCE, state=np.zeros((32, 3)))
-    noise = Noise((0, 1, 2), 0.01, np.zeros((32, 2), np.uint32))
-    for method, noisy in ((Method.DORMAND_PRINCE, noise), (Method.ROSENBROCK, None)):
-        kernel = adaptive.kernel(circuit.network, method, noisy.variables if noisy else ())
-        with jax.enable_x64(True):
-            export = jax.export.export(jax.jit(kernel.batched), platforms=["cuda"])
-            assert (
-                "stablehlo.while" in export(*adaptive.arguments(ensemble, ensemble.step, noisy)).mlir_module()
-            )

@@ -8,7 +8,8 @@ from polyrhythm.circuit.evaluate import velocity
 from polyrhythm.circuit.load import load_circuit
 from polyrhythm.continuation.auto.program import Program
 from polyrhythm.flow.c import kernels, variational
-from polyrhythm.flow.c.compiler import compiler, proves_itself
+from polyrhythm.flow.c.compiler import compiler
+from polyrhythm.flow.contract import Scheme
 from polyrhythm.flow.ensemble import Method
 from polyrhythm.flow.proof import DOUBLE, SINGLE, disagreement
 
@@ -37,8 +38,7 @@ def awkward(tmp_path_factory):
 @pytest.mark.skipif(not compiler(), reason="no C compiler")
 def test_awkward_formulas_pass_in_c(awkward):
     for method, single in ((Method.RK4, True), (Method.DORMAND_PRINCE, False)):
-        library = kernels.library(awkward, method, single)
-        assert proves_itself(library, awkward.rates, awkward, STATES, POINTS, single)
+        assert kernels.proven(awkward, Scheme(method, single), STATES, POINTS)
     assert variational.is_proven(awkward, STATES, POINTS)
 
 

@@ -1,10 +1,12 @@
-"""Where kernels run, and how many lanes they take at a time."""
+"""Where kernels run, and how many trajectories they take at a time."""
 
 import logging
 import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import cache as cached
+from functools import partial
 from importlib import import_module
 from importlib.metadata import entry_points
 from importlib.util import find_spec
@@ -35,8 +37,8 @@ _waiting: dict[str, Any] = {}  # settings for when it starts
 jax: Any = _OnFirstUse("jax")
 jnp: Any = _OnFirstUse("jax.numpy")
 
-# A kernel always sees the same width, so a lane's result does not depend on its neighbours' number.
-# On a CPU, 128 lanes are a tenth faster when full, but a sweep ends on a few slow lanes.
+# A kernel always sees the same width, so a trajectory's result does not depend on its neighbours' number.
+# On a CPU, 128 are a tenth faster when full, but a sweep ends on a few slow ones.
 WIDTH = {"cpu": 64, "gpu": 32768}
 
 PLUGINS = "jax_plugins"  # the package and the entry points through which JAX finds a GPU
@@ -123,54 +125,111 @@ def _opened(device: str) -> Any:
     return cpu
 
 
-class Kernel:
-    """A function of one lane, compiled for many. Arrays go in and come out with lanes along axis 0."""
+def shares_memory() -> bool:
+    """Whether the host can read the device's arrays in place."""
+    return platform() == "cpu"
 
-    def __init__(
-        self, lane: Callable[..., Any], shared: int = 0, narrow: int = 1, batched: bool = False
-    ) -> None:
-        """The first `shared` arguments are common to all lanes. `narrow` divides the width.
 
-        A function that is `batched` takes all the lanes itself.
-        """
+def _power_of_two(count: int) -> int:
+    """The least that is not below `count`. Transfers come in these sizes, since each size is compiled."""
+    return 1 << max(int(count) - 1, 0).bit_length()
 
-        def mapped(*arguments: Any) -> Any:
-            return jax.vmap(lambda *own: lane(*arguments[:shared], *own))(*arguments[shared:])
 
-        self.batched = lane if batched else mapped
-        self.shared, self.narrow = shared, narrow
+def _padded(array: Any, rows: int, xp: Any) -> Any:
+    return xp.concatenate([array, xp.zeros((rows - len(array), *array.shape[1:]), array.dtype)])
+
+
+def _part(array: Any, rows: Any, columns: int | None) -> Any:
+    return array[..., :columns][rows]
+
+
+@cached
+def _on_device(function: Callable[..., Any], *static: int) -> Callable[..., Any]:
+    return jax.jit(function, static_argnums=static)
+
+
+def sent(array: np.ndarray, rows: int) -> Any:
+    """On the device, filled up with zeros to so many rows."""
+    if shares_memory():
+        return jax.device_put(_padded(array, rows, np))
+    return _on_device(_padded, 1, 2)(_padded(array, min(rows, _power_of_two(len(array))), np), rows, jnp)
+
+
+def fetched(array: Any, rows: np.ndarray | None = None, columns: int | None = None) -> np.ndarray:
+    """These rows of an array on the device, and no others, with so many `columns` along the last axis."""
+    if rows is None:
+        return np.asarray(array)
+    if shares_memory():
+        return _part(np.asarray(array), rows, columns)
+    parts, width = (
+        [np.empty((0, *array.shape[1:]), array.dtype)[..., :columns]],
+        columns and _power_of_two(columns),
+    )
+    while len(rows):
+        own, rows = np.split(rows, [_power_of_two(len(rows) + 1) // 2])
+        parts.append(np.asarray(_on_device(_part, 2)(array, own, width))[..., :columns])
+    return np.concatenate(parts)
+
+
+def _as_one_function(function: Callable[..., Any]) -> Callable[..., Any]:
+    """It must use each of its arguments, or XLA aborts when it is called in a loop."""
+    from jax.experimental.xla_metadata import set_xla_metadata
+
+    return lambda *arguments: set_xla_metadata(jax.jit(function)(*arguments), **ONE_FUNCTION)
+
+
+class Compiled:
+    """`function(fused, *arguments)`, compiled for each platform. It wraps its time loops in `fused`."""
+
+    def __init__(self, function: Callable[..., Any], reused: tuple[int, ...] = ()) -> None:
+        """The arguments that are `reused` give their memory to the results."""
+        self.function, self.reused = function, reused
         self.compiled: dict[str, Callable[..., Any]] = {}
 
-    def __call__(self, *arguments: Any) -> Any:
-        where = platform()
-        width = WIDTH[where] // self.narrow
-        common, arrays = arguments[: self.shared], arguments[self.shared :]
-        count = len(arrays[0])
-        if count == 0:
-            arrays = tuple(np.zeros((1, *a.shape[1:]), a.dtype) for a in arrays)
-        padded = [np.concatenate([a, np.repeat(a[-1:], -len(a) % width, axis=0)]) for a in arrays]
-        with jax.enable_x64(True):
-            parts = [
-                jax.tree.map(np.asarray, self._run(where, *common, *(a[i : i + width] for a in padded)))
-                for i in range(0, max(count, 1), width)
-            ]
-        return jax.tree.map(lambda *pieces: np.concatenate(pieces)[:count], *parts)
+    def jitted(self, where: str, fused: Callable[..., Any] = lambda loop: loop) -> Callable[..., Any]:
+        options = CPU_OPTIONS if where == "cpu" else None
+        return jax.jit(partial(self.function, fused), donate_argnums=self.reused, compiler_options=options)
 
-    def _run(self, where: str, *arguments: Any) -> Any:
-        if where in self.compiled:
+    def __call__(self, *arguments: Any) -> Any:
+        if (where := platform()) in self.compiled:
             return self.compiled[where](*arguments)
         if where == "cpu":
-            from jax.experimental.xla_metadata import set_xla_metadata
-
-            whole = jax.jit(
-                lambda *args: set_xla_metadata(jax.jit(self.batched)(*args), **ONE_FUNCTION),
-                compiler_options=CPU_OPTIONS,
-            )
             try:
-                results = whole(*arguments)
+                results = (whole := self.jitted(where, _as_one_function))(*arguments)
                 self.compiled[where] = whole
                 return results
             except jax.errors.JaxRuntimeError as error:  # one function can hold no scatter, sort or solve
                 logger.warning("A kernel runs operation by operation, which is slower: %s", error)
-        self.compiled[where] = jax.jit(self.batched, compiler_options=CPU_OPTIONS if where == "cpu" else None)
+        self.compiled[where] = self.jitted(where)
         return self.compiled[where](*arguments)
+
+
+class Kernel:
+    """A function of one row, compiled for many. Arrays go in and come out with rows along axis 0."""
+
+    def __init__(
+        self, row: Callable[..., Any], shared: int = 0, narrow: int = 1, batched: bool = False
+    ) -> None:
+        """The first `shared` arguments are common to all rows. `narrow` divides the width.
+
+        A function that is `batched` takes all the rows itself.
+        """
+
+        def mapped(*arguments: Any) -> Any:
+            return jax.vmap(lambda *own: row(*arguments[:shared], *own))(*arguments[shared:])
+
+        self.batched, self.shared, self.narrow = row if batched else mapped, shared, narrow
+        self.block = Compiled(lambda fused, *arguments: fused(self.batched)(*arguments))
+
+    def __call__(self, *arguments: Any) -> Any:
+        width = WIDTH[platform()] // self.narrow
+        common, arrays = arguments[: self.shared], arguments[self.shared :]
+        count, parts = len(arrays[0]), []
+        if count == 0:
+            arrays = tuple(np.zeros((1, *a.shape[1:]), a.dtype) for a in arrays)
+        padded = [np.concatenate([a, np.repeat(a[-1:], -len(a) % width, axis=0)]) for a in arrays]
+        with jax.enable_x64(True):
+            for first in range(0, max(count, 1), width):
+                found = self.block(*common, *(a[first : first + width] for a in padded))
+                parts.append(jax.tree.map(partial(fetched, rows=np.arange(min(width, count - first))), found))
+        return jax.tree.map(lambda *pieces: np.concatenate(pieces), *parts)

@@ -1,4 +1,4 @@
-"""One step with an error estimate, by two methods of order 5. States are arrays (variable, lane).
+"""One step with an error estimate, by two methods of order 5. States are arrays (variable, trajectory).
 
 Stages run in a loop, so that the equations are compiled once.
 """
@@ -78,9 +78,9 @@ def dormand_prince(f: Rates, y: Any, h: Any) -> tuple[Any, Any]:
     def stage(index: Any, carry: tuple[Any, Any]) -> tuple[Any, Any]:
         k, at = carry
         k = _stored(k, index, f(at))
-        return k, y + h * _mixed(jnp.asarray(DP[[1, 2, 3, 4, 5, 6, 6], :-1])[index], k)
+        return k, y + h * _mixed(jnp.asarray(DP[[1, 2, 3, 4, 5, 6, 6], :-1], y.dtype)[index], k)
 
-    k, z = jax.lax.fori_loop(0, len(DP), stage, (jnp.zeros((len(DP), *y.shape)), y))
+    k, z = jax.lax.fori_loop(0, len(DP), stage, (jnp.zeros((len(DP), *y.shape), y.dtype), y))
     return z, h * _mixed(DP_ERROR, k)
 
 

@@ -1,4 +1,4 @@
-"""One step of one lane. A state is a list of scalars, which XLA vectorises better than a short vector."""
+"""One step of one trajectory. A state is a list of scalars, which XLA vectorises better than a vector."""
 
 import math
 from collections.abc import Callable, Sequence

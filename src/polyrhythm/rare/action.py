@@ -12,7 +12,7 @@ import numpy as np
 
 from polyrhythm.flow.ensemble import Method
 from polyrhythm.flow.flow import Flow
-from polyrhythm.flow.push import STRIDE
+from polyrhythm.flow.kicks import STRIDE
 from polyrhythm.rare.descent import SIZES, Descent, Forces
 from polyrhythm.rare.sources import Sources
 
@@ -36,7 +36,7 @@ def least_actions(
     Those are the ones with adaptive steps, those that recover too slowly for the `seconds` allowed to
     each, and those that no start leaves. Each `turn` has other starts.
     """
-    ensemble, system, batches = sources.hopper.ensemble, sources.hopper.system, defaultdict(list)
+    ensemble, system, batches = sources.propagator.ensemble, sources.propagator.system, defaultdict(list)
     for source, point in zip(wanted.tolist(), sources.point[wanted], strict=True):
         # Only a few lengths are used, so that forces can run side by side.
         nodes = round(
@@ -87,9 +87,9 @@ def _descended(
 
 def _escapes(descent: Descent, source: int, rough: float, starts: int, turn: int) -> tuple[np.ndarray, ...]:
     """The samples of white noise that lead out at the least strength: the source, each, and its bracket."""
-    u = np.zeros((SAMPLES * starts, descent.nodes, len(descent.hopper.noisy)), "f4")
-    shaken = u[:, slice(*(int(share * descent.nodes) for share in SHAKEN))]
-    shaken[:] = descent.sources.random(source, 2, turn).standard_normal(shaken.shape, "f4")
+    u = np.zeros((SAMPLES * starts, descent.nodes, len(descent.propagator.noisy)), "f4")
+    under_noise = u[:, slice(*(int(share * descent.nodes) for share in SHAKEN))]
+    under_noise[:] = descent.sources.random(source, 2, turn).standard_normal(under_noise.shape, "f4")
     forces, owner = u.reshape(len(u), -1), np.full(len(u), source)
     low, high = descent.bracket(owner, forces, np.tile(np.sqrt(rough / DEPTHS), (len(u), 1)))
     best = np.argsort(high, kind="stable")[: min(starts, np.isfinite(high).sum())]

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from polyrhythm.flow.c.kernels import velocity
-from polyrhythm.flow.push import STRIDE, pulled_back, pushed
+from polyrhythm.flow.kicks import STRIDE, kicked, pulled_back
 from polyrhythm.rare.sources import Sources
 from polyrhythm.solutions.space import difference
 from polyrhythm.tables import Table
@@ -70,15 +70,20 @@ class Descent:
     """For forces with this many nodes, on sources whose steps have one precision."""
 
     def __init__(self, sources: Sources, recovery: np.ndarray, nodes: int) -> None:
-        self.sources, self.hopper, self.recovery, self.nodes = sources, sources.hopper, recovery, nodes
-        self.interval = STRIDE * self.hopper.ensemble.step[sources.point]
+        self.sources, self.propagator, self.recovery, self.nodes = (
+            sources,
+            sources.propagator,
+            recovery,
+            nodes,
+        )
+        self.interval = STRIDE * self.propagator.ensemble.step[sources.point]
 
     def run(
         self, source: np.ndarray, u: np.ndarray, sizes: np.ndarray, record: bool = False
     ) -> tuple[np.ndarray, np.ndarray]:
         kicks, sizes = u.reshape(len(u), self.nodes, -1), sizes * np.sqrt(self.interval[source])[:, None]
         start = self.sources.start.take(source)
-        return pushed(self.hopper, self.sources.point[source], start, kicks, sizes, record)
+        return kicked(self.propagator, self.sources.point[source], start, kicks, sizes, record)
 
     def bracket(self, source: np.ndarray, u: np.ndarray, sizes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Of rising `sizes` (force, size): the one before the first that leads out, and that one or NaN."""
@@ -105,19 +110,21 @@ class Descent:
 
     def normal(self, source: int, inside: np.ndarray, outside: np.ndarray) -> np.ndarray:
         """From the states (node, variable) of two paths. Going back, any covector turns into the normal."""
-        hopper, point = self.hopper, self.sources.point[source]
-        scale = np.where(hopper.ensemble.scale[point] > 0, hopper.ensemble.scale[point], 1)
-        gap = difference(hopper.system, outside, inside) / scale
+        propagator, point = self.propagator, self.sources.point[source]
+        scale = np.where(propagator.ensemble.scale[point] > 0, propagator.ensemble.scale[point], 1)
+        gap = difference(propagator.system, outside, inside) / scale
         cycle = max(1, round(self.sources.cycle[source] / self.interval[source]))
         apart = uniform_filter1d(np.sqrt(_dot(gap, gap)), cycle, mode="nearest")
         parted = apart >= max(PARTED * apart.max(), LEAST_PARTED)
         last = int(parted.argmax()) if parted.any() else self.nodes - 1
         # All but its part along the flow, which would ask for a shift of phase.
-        flow = velocity(hopper.system, outside[last].astype(float), hopper.ensemble.point[point]) / scale
+        flow = (
+            velocity(propagator.system, outside[last].astype(float), propagator.ensemble.point[point]) / scale
+        )
         covector = gap[last] - flow * (gap[last] @ flow) / (flow @ flow + 1e-300)
-        normal = np.zeros((self.nodes, len(hopper.noisy)))
-        adjoint = pulled_back(hopper, point, outside[: last + 1], covector / scale)
-        normal[: last + 1] = adjoint[:, list(hopper.noisy)]
+        normal = np.zeros((self.nodes, len(propagator.noisy)))
+        adjoint = pulled_back(propagator, point, outside[: last + 1], covector / scale)
+        normal[: last + 1] = adjoint[:, list(propagator.noisy)]
         return normal.ravel() / (abs(normal).max() + 1e-300)
 
     def improve(self, forces: Forces) -> None:

@@ -20,10 +20,10 @@ from polyrhythm.rare.sources import Sources
 from polyrhythm.rare.splitting import FORESIGHT, Exits, Plan, split
 
 SECONDS = 2.0  # of a core that an effort of 1 gives an attractor. They are counted in operations, not timed
-HOST_SECONDS = 0.4e-6  # that cloning and pruning take per copy and hop
+HOST_SECONDS = 0.4e-6  # that cloning and pruning take per copy and segment
 PILOT_DEPTH = 0.4  # where half of the copies leave in a recovery time
 SHALLOW = 4.5  # the depth of the first rung; the law of Arrhenius hardly holds at less
-SCOUT, SCOUTINGS = Plan(copies=64, hops=8, warm_up=1, blocks=3), 6
+SCOUT, SCOUTINGS = Plan(copies=64, segments=8, warm_up=1, blocks=3), 6
 FEWEST_COPIES, MOST_COPIES = 48, 2048
 FEWEST_ENSEMBLES = 2
 # Of the work: for a shallow rung, for the least action, and for an attractor that is left at once.
@@ -34,7 +34,7 @@ VAGUE, VAGUE_SHARE = 0.6, 0.15  # ... or at any effort, above this and this shar
 SAFE = 7.0  # their depth, at which even a poor measure of progress serves
 # With an error of this share, a last resort: copies that are not split, at these depths and so many times.
 HOPELESS = 0.25
-PLAIN, PLAIN_RUNGS = Plan(copies=128, hops=1, warm_up=1, blocks=4), ((2.2, 2), (4.2, 6))
+PLAIN, PLAIN_RUNGS = Plan(copies=128, segments=1, warm_up=1, blocks=4), ((2.2, 2), (4.2, 6))
 LITTLE_EFFORT = 0.25
 NEARLY = 1.3  # depths within this factor of each other are much the same
 WORST = 2.5  # the error of ln rate from which a rung says nothing
@@ -185,17 +185,17 @@ class Ladder:
         return error > UNCERTAIN * least or least > LIKELY * self.action[source]
 
     def plan(self, source: int, depth: float, seconds: float) -> tuple[Plan, int]:
-        """And the number of ensembles. In a hop, the likeliest escape should climb about one factor of e."""
-        hops = 8 if depth < 8 else 16 if depth < 12 else 24 if depth < 20 else 40
+        """And the number of ensembles. In a segment, the likeliest escape should climb a factor of e."""
+        segments = 8 if depth < 8 else 16 if depth < 12 else 24 if depth < 20 else 40
         warm_up, blocks = (1, 5) if depth < 8 else (2, 6)
-        ensemble, point = self.sources.hopper.ensemble, self.sources.point[source]
-        step = Flow(self.sources.hopper.system).step_seconds(Method(ensemble.method[point]))
+        ensemble, point = self.sources.propagator.ensemble, self.sources.point[source]
+        step = Flow(self.sources.propagator.system).step_seconds(Method(ensemble.method[point]))
         cycle = step * self.sources.cycle[source] / ensemble.step[point]
-        block = hops * HOST_SECONDS + cycle * (hops * FORESIGHT / 2 + 2 * self.cycles[source])
+        block = segments * HOST_SECONDS + cycle * (segments * FORESIGHT / 2 + 2 * self.cycles[source])
         total = seconds / (block * (warm_up + blocks))
         # A few large ensembles reach further than many small ones, but their errors are less well known.
         copies = int(np.clip(2 ** math.floor(math.log2(total / 4)), FEWEST_COPIES, MOST_COPIES))
-        return Plan(copies, hops, warm_up, blocks), max(FEWEST_ENSEMBLES, round(total / copies))
+        return Plan(copies, segments, warm_up, blocks), max(FEWEST_ENSEMBLES, round(total / copies))
 
     def run(
         self, live: np.ndarray, sigma: np.ndarray, plans: list[tuple[Plan, int]], purpose: tuple[int, int]

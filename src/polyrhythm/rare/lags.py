@@ -6,7 +6,7 @@ from fractions import Fraction
 import numpy as np
 
 from polyrhythm.attractors.description import LARGEST_RATIO
-from polyrhythm.flow.hop import Hopper
+from polyrhythm.flow.copies import Propagator
 from polyrhythm.tables import Table
 
 NEAR = 0.04  # cycles by which the lags of a copy on an attractor may lie outside the attractor's own range
@@ -43,12 +43,12 @@ class Lags(Table):
 
 
 def measure_lags(
-    hopper: Hopper, owner: np.ndarray, copies: np.ndarray, cycle: np.ndarray
+    propagator: Propagator, owner: np.ndarray, copies: np.ndarray, cycle: np.ndarray
 ) -> tuple[Lags, np.ndarray]:
     """Follow one copy per attractor without noise. Also returns the copies at the end."""
     looks, times = [], cycle * LOOK_EVERY
     for _ in range(LOOKS):
-        looks.append(copies := hopper.hop(owner, copies, times))
+        looks.append(copies := propagator.propagate(owner, copies, times))
     onsets, since = (np.stack([look[name] for look in looks]) for name in ("onsets", "since_onset"))
     count, span = onsets[-1] - onsets[0], (LOOKS - 1) * times[:, None] + since[0] - since[-1]
     interval = np.where(count > 0, span / np.maximum(count, 1), np.inf)

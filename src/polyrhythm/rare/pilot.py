@@ -19,13 +19,17 @@ class Pilot(NamedTuple):
 
 def pilot(sources: Sources) -> Pilot:
     """The second round shakes for as long as the first took to recover."""
-    count, hopper = len(sources), sources.hopper
-    unit = hopper.ensemble.scale[:, list(hopper.noisy)].max(axis=1)[sources.point] / np.sqrt(sources.cycle)
+    count, propagator = len(sources), sources.propagator
+    unit = propagator.ensemble.scale[:, list(propagator.noisy)].max(axis=1)[sources.point] / np.sqrt(
+        sources.cycle
+    )
     sigma, source = np.outer(unit, STRENGTHS), np.arange(count).repeat(len(STRENGTHS))
     cycle, recovery = sources.cycle[source], sources.cycle
     for turn in range(2):
         noise = np.concatenate([seeds(sources.random(k, 0, turn), len(STRENGTHS)) for k in range(count)])
-        copies = sources.shaken(source, sources.start.take(source), recovery[source], sigma.ravel(), noise)
+        copies = sources.under_noise(
+            source, sources.start.take(source), recovery[source], sigma.ravel(), noise
+        )
         arrivals = sources.settled(source, copies, 0.7 * cycle, 2 * LONGEST * cycle)
         home = sources.at_home(source, arrivals).reshape(sigma.shape)
         farthest = home & (np.cumsum(home[:, ::-1], axis=1)[:, ::-1] <= FARTHEST)

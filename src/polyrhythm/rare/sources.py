@@ -7,8 +7,8 @@ import numpy as np
 
 from polyrhythm.attractors.description import Rhythm
 from polyrhythm.circuit.symmetry import generators
+from polyrhythm.flow.copies import Propagator, WhiteNoise
 from polyrhythm.flow.flow import Flow
-from polyrhythm.flow.hop import Hopper, Shaking
 from polyrhythm.rare.lags import measure_lags
 from polyrhythm.rare.landscape import Landscape, embedded
 from polyrhythm.rare.symmetry import Group, Renumbering
@@ -40,15 +40,17 @@ class Sources:
         at, system, every = launcher.at, launcher.system, [each for own in rhythms for each in own]
         point = np.repeat(np.arange(len(at)), [len(own) for own in rhythms])
         ensemble = launcher.ensemble(np.arange(len(at)), at.start)
-        self.hopper = hopper = Hopper(
+        self.propagator = propagator = Propagator(
             system, ensemble, _gaps(at.gap, point, every), noisy_variables(launcher.circuit, variable)
         )
         period, full = (
             np.array([getattr(each, name) for each in every]) for name in ("period", "full_period")
         )
         cycle = np.where(period > 0, period, at.period[point])
-        copies = hopper.copies(point, np.array([each.state for each in every]))
-        lags, copies = measure_lags(hopper, point, hopper.hop(point, copies, SETTLE * cycle), cycle)
+        copies = propagator.copies(point, np.array([each.state for each in every]))
+        lags, copies = measure_lags(
+            propagator, point, propagator.propagate(point, copies, SETTLE * cycle), cycle
+        )
 
         ensemble, repeats = (
             launcher.ensemble(point, copies["state"]),
@@ -86,7 +88,7 @@ class Sources:
         """It follows from the seed and the point's values, so a point's neighbours do not change it."""
         return np.random.default_rng([*self.entropy[source], *purpose])
 
-    def shaken(
+    def under_noise(
         self,
         source: np.ndarray,
         copies: np.ndarray,
@@ -95,13 +97,13 @@ class Sources:
         seeds: np.ndarray,
     ) -> np.ndarray:
         """Each copy after a run under noise. `source` is the attractor that it belongs to."""
-        point, hopper = self.point[source], self.hopper
-        scale = hopper.ensemble.scale[:, list(hopper.noisy)].min(axis=1)[point]
-        noise = Shaking(sigma, seeds, longest_step(BOLDER * scale, sigma, self.cycle[source]))
-        return hopper.hop(point, copies, duration, noise)
+        point, propagator = self.point[source], self.propagator
+        scale = propagator.ensemble.scale[:, list(propagator.noisy)].min(axis=1)[point]
+        noise = WhiteNoise(sigma, seeds, longest_step(BOLDER * scale, sigma, self.cycle[source]))
+        return propagator.propagate(point, copies, duration, noise)
 
     def place(self, point: int | np.ndarray, state: np.ndarray) -> np.ndarray:
-        return embedded(self.hopper.system, state, self.hopper.ensemble.scale[point])
+        return embedded(self.propagator.system, state, self.propagator.ensemble.scale[point])
 
     def located(self, point: np.ndarray, copies: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The attractor that each copy has reached, or -1, and its slips. A point's copies lie together."""
@@ -125,7 +127,7 @@ class Sources:
         live, duration = np.arange(count), first
         while len(live):
             point = self.point[source[live]]
-            found.copies[live] = own = self.hopper.hop(point, found.copies.take(live), duration)
+            found.copies[live] = own = self.propagator.propagate(point, found.copies.take(live), duration)
             found.time[live] += duration
             found.attractor[live], found.slips[live] = self.located(point, own)
             going = (found.attractor[live] < 0) & (found.time[live] < last[live])

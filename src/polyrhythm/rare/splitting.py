@@ -1,8 +1,9 @@
 """The flux out of attractors at one strength of noise each, by a weighted ensemble in its steady state.
 
-Copies hop under noise, and after each hop they are cloned and pruned by their progress away from the
-attractor. A block of hops lasts one recovery time. At its end, the copies that would not come home without
-noise are taken out. A sample of them runs on under noise, to see where they go: some do come home after all.
+Copies run under noise, and after each segment they are cloned and pruned by their progress away from the
+attractor. A block of segments lasts one recovery time. At its end, the copies that would not come home
+without noise are taken out. A sample of them runs on under noise, to see where they go: some do come home
+after all.
 """
 
 import functools
@@ -15,7 +16,7 @@ from polyrhythm.rare.resampling import drawn, resampled
 from polyrhythm.rare.sources import Sources, seeds
 
 FORESIGHT = 1.25  # cycles without noise, after which the lags show what the noise so far has done
-LONG_HOP = 2.5  # cycles, after which the latest onsets tell enough
+LONG_SEGMENT = 2.5  # cycles, after which the latest onsets tell enough
 COARSER = 1.5  # the steps of that forecast
 LONG_PATIENCE = 20  # recovery times, after which a copy that has arrived nowhere is lost
 RESOLUTION = 0.03  # of the flux in a block: no copy is made lighter
@@ -25,7 +26,7 @@ IN_FLIGHT = 2**14  # copies at a time
 
 class Plan(NamedTuple):
     copies: int  # per ensemble
-    hops: int  # per block; with 1, the copies are not split
+    segments: int  # per block; with 1, the copies are not split
     warm_up: int  # blocks in which the flux builds up
     blocks: int  # in which it is measured
 
@@ -76,17 +77,21 @@ class Ensembles:
         return [Exits(*map(np.concatenate, zip(*own, strict=True))) for own in found]
 
     def advance(self) -> None:
-        sources, (size, hops) = self.sources, self.plan[:2]
-        noise = np.stack([seeds(own, hops * size).reshape(hops, size, 4) for own in self.random], axis=1)
-        offsets = np.stack([own.random(hops) for own in self.random], axis=1)
-        hop, sigma = self.recovery[:, None] / hops, self.sigma.repeat(size)
+        sources, (size, segments) = self.sources, self.plan[:2]
+        noise = np.stack(
+            [seeds(own, segments * size).reshape(segments, size, 4) for own in self.random], axis=1
+        )
+        offsets = np.stack([own.random(segments) for own in self.random], axis=1)
+        segment, sigma = self.recovery[:, None] / segments, self.sigma.repeat(size)
         for streams, offset in zip(noise, offsets, strict=True):
-            # Progress compares well only at one phase, so a copy that is behind takes a longer hop.
-            duration = hop + np.clip(self.behind * sources.cycle[self.source, None], -hop / 2, hop / 2)
-            self.copies = sources.shaken(
+            # Progress compares well only at one phase, so a copy that is behind takes a longer segment.
+            duration = segment + np.clip(
+                self.behind * sources.cycle[self.source, None], -segment / 2, segment / 2
+            )
+            self.copies = sources.under_noise(
                 self.owner, self.copies, duration.ravel(), sigma, streams.reshape(-1, 4)
             )
-            if hops == 1:
+            if segments == 1:
                 return
             progress, sector, phase = self.forecast()
             parent, self.weight = resampled(self.weight, progress, sector, self.floor, offset)
@@ -102,11 +107,11 @@ class Ensembles:
         """
         sources, shape = self.sources, self.weight.shape
         cycle, by_lags = sources.cycle[self.source], sources.by_lags[self.source]
-        early = by_lags & (self.recovery / self.plan.hops < LONG_HOP * cycle)
+        early = by_lags & (self.recovery / self.plan.segments < LONG_SEGMENT * cycle)
         ahead = (np.where(early, FORESIGHT, 1e-6) * cycle).repeat(shape[1])
-        then = sources.hopper.hop(sources.point[self.owner], self.copies, ahead, coarser=COARSER).reshape(
-            shape
-        )
+        then = sources.propagator.propagate(
+            sources.point[self.owner], self.copies, ahead, coarser=COARSER
+        ).reshape(shape)
         # Cells run along the first axis, over which NumPy reduces many times as fast.
         onsets, since, interval, ratio, lag = (
             np.ascontiguousarray(np.moveaxis(each, 2, 0))
@@ -153,7 +158,7 @@ class Ensembles:
             each[rows].repeat(size) for each in (self.source, self.recovery, self.sigma)
         )
         copies = self.copies.take((picked + self.plan.copies * np.arange(len(gone))[:, None])[rows].ravel())
-        copies = sources.shaken(source, copies, recovery, sigma, noise[rows].reshape(-1, 4))
+        copies = sources.under_noise(source, copies, recovery, sigma, noise[rows].reshape(-1, 4))
         arrivals = sources.recovered(source, copies, recovery, LONG_PATIENCE)
         every = Exits(
             np.full(len(source), block), *arrivals[:2], flux[rows].ravel(), arrivals.copies["state"]

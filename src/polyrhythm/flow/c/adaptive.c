@@ -1,5 +1,5 @@
-/* The kernel of adaptive.py, which has the reasons. A stage waits for the one before it, so GROUPS vectors of
- * lanes take turns. */
+/* The adaptive time loop; xla/adaptive.py has the reasons. A stage waits for the one before it, so GROUPS vectors
+ * of lanes take turns. */
 
 #ifndef RESETS
 #define RESETS 0
@@ -129,7 +129,7 @@ INLINE double time_now(const Call *call, const Group *g, int lane) {
 }
 
 CALLED void note_spikes(const Call *call, Group *g, int cell, mask fires, real later) {
-  for (unsigned lanes = slots_of(fires) & ((1u << g->lanes.used) - 1); lanes; lanes &= lanes - 1) {
+  for (unsigned lanes = lane_bits(fires) & ((1u << g->lanes.used) - 1); lanes; lanes &= lanes - 1) {
     int lane = __builtin_ctz(lanes);
     note_spike(call, g->lanes.own + lane, cell, time_of(call, g, lane, later[lane]));
   }

@@ -52,14 +52,14 @@ class Arguments:
 def _address(array: np.ndarray) -> int:
     """The first way is several times as fast, but takes no array that is empty or only to be read."""
     try:
-        return ctypes.addressof(ctypes.c_char.from_buffer(array))
+        return ctypes.addressof(ctypes.c_char.from_buffer(array))  # type: ignore[arg-type]
     except (TypeError, ValueError):
         return array.ctypes.data
 
 
 @cache
-def library(system: System, method: Method, single: bool) -> ctypes.CDLL:
-    return compiled(source(system, method, single), interleave=method == Method.RK4)
+def library(system: System, method: Method, single: bool, copies: bool) -> ctypes.CDLL:
+    return compiled(source(system, method, single, copies), interleave=method == Method.RK4)
 
 
 @cache
@@ -67,20 +67,27 @@ def _trapping_library() -> ctypes.CDLL:
     return compiled(trapping_source())
 
 
+def proven(
+    system: System, scheme: Scheme, states: np.ndarray, points: np.ndarray, copies: bool = False
+) -> ctypes.CDLL | None:
+    """The kernel, unless it gets the equations wrong near the first states that it is asked for."""
+    kernel = library(system, *scheme, copies)
+    return kernel if proves_itself(kernel, system.rates, system, states, points, scheme.single) else None
+
+
 def supports(system: System, scheme: Scheme, ensemble: Ensemble) -> bool:
     if scheme.method == Method.LSODA or (scheme.method == Method.RK4 and system.resets):
         return False
-    kernel = library(system, *scheme)
-    return proves_itself(kernel, system.rates, system, ensemble.state, ensemble.point, scheme.single)
+    return proven(system, scheme, ensemble.state, ensemble.point) is not None
 
 
 def velocity(system: System, state: np.ndarray, points: np.ndarray) -> np.ndarray:
     """`evaluate.velocity` for loops that call it often: NumPy takes a call for each operation."""
     if compiler():
-        kernel, rows = library(system, Method.DORMAND_PRINCE, False), state.reshape(-1, len(system.y))
-        own = np.broadcast_to(points, (*state.shape[:-1], len(system.p))).reshape(len(rows), len(system.p))
-        if proves_itself(kernel, system.rates, system, rows, own):
-            return formulas_at(kernel, len(system.y), rows, own).reshape(state.shape)
+        rows, count = state.reshape(-1, state.shape[-1]), len(system.parameters)
+        own = np.broadcast_to(points, (*state.shape[:-1], count)).reshape(len(rows), count)
+        if kernel := proven(system, Scheme(Method.DORMAND_PRINCE, False), rows, own):
+            return formulas_at(kernel, len(system.variables), rows, own).reshape(state.shape)
     return evaluate.velocity(system, state, points)
 
 
@@ -134,7 +141,7 @@ def _pool(kernel: ctypes.CDLL) -> type[ctypes.Array]:
 
 
 def run(system: System, scheme: Scheme, ensemble: Ensemble, rows: np.ndarray, request: Request) -> Record:
-    kernel, given = library(system, *scheme), Arguments()
+    kernel, given = library(system, *scheme, False), Arguments()
     call, pool = _call(system, scheme, ensemble, rows, request, given), _pool(kernel)()
     try:
         while kernel.advance(call, pool):

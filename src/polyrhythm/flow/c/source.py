@@ -52,8 +52,8 @@ def trapping_source() -> str:
     return f"#define PERIOD_SLACK {PERIOD_SLACK}\n" + (SOURCES / "trapping.h").read_text()
 
 
-def source(system: System, method: Method, single: bool = False) -> str:
-    """`single` is float32."""
+def source(system: System, method: Method, single: bool = False, copies: bool = False) -> str:
+    """`single` is float32. The kernel of RK4 serves either runs or `copies`."""
     code, size, adapts = Code(), len(system.y), method != Method.RK4
     held = switches(system) if adapts else Switches((), (), system.rates)
     names = code.array(system.y, "y") | code.array(held.sides, "side")
@@ -82,6 +82,7 @@ def source(system: System, method: Method, single: bool = False) -> str:
         **{"SWITCHES": len(held.tests), "ANGLES": len(system.angles), "ENTRIES": len(place), "TAIL": TAIL},
         **{"ADAPTIVE": int(adapts), "STIFF": int(method == Method.ROSENBROCK), "SINGLE": int(single)},
         **{
+            "COPIES": int(copies),
             "LARGE": int(large),
             "GROUPS": 1 if large else GROUPS,
             "GAMMA": pairs.GAMMA,
@@ -108,5 +109,6 @@ def source(system: System, method: Method, single: bool = False) -> str:
             trapping_source(),
             (SOURCES / "run.h").read_text(),
             (SOURCES / ("adaptive.c" if adapts else "fixed.c")).read_text(),
+            (SOURCES / "copies.c").read_text() if copies else "",
         ]
     )

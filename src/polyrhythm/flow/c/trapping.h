@@ -77,9 +77,10 @@ static inline int holds(const Stop *stop, int64_t region, const Train *train, in
   *tries += count;
   for (int64_t spike = 0; spike < count; spike++) {
     double now = stop->spike[stop->first_spike[row] + spike] + latest * speed;
-    int64_t cell = 0;
+    int64_t cell = 0, box = (int64_t)floor(now / period * boxes) % boxes;
+    if (!in_box(stop, train, first_box + (box < 0 ? box + boxes : box))) continue;
     while (cell < stop->cells && fits(stop, region, train, cell, now, speed)) cell++;
-    if (cell == stop->cells && in_box(stop, train, first_box + (int64_t)(now / period * boxes) % boxes)) return 1;
+    if (cell == stop->cells) return 1;
   }
   return 0;
 }

@@ -4,7 +4,7 @@
 #include <stdint.h>
 #include <stdlib.h>
 
-#if defined(__AVX512F__) && !ADAPTIVE /* adaptive lanes are often few, and each waits for its neighbours */
+#if defined(__AVX512F__) && !ADAPTIVE /* adaptive trajectories are often few, and each waits for its neighbours */
 #define BYTES 64
 #else
 #define BYTES 32
@@ -59,29 +59,29 @@ INLINE real converted(mask32 x) {
 #endif
 }
 
-/* `least` and `most` return `a` if either is NaN. `slots_of` has one bit for each slot of a mask. */
+/* `least` and `most` return `a` if either is NaN. `lane_bits` has one bit for each lane of a mask. */
 #if defined(__AVX__) && BYTES == 32 && SINGLE
 INLINE real least(real a, real b) { return __builtin_ia32_minps256(b, a); }
 INLINE real most(real a, real b) { return __builtin_ia32_maxps256(b, a); }
-INLINE unsigned slots_of(mask m) { return __builtin_ia32_movmskps256((real)m); }
+INLINE unsigned lane_bits(mask m) { return __builtin_ia32_movmskps256((real)m); }
 #elif defined(__AVX__) && BYTES == 32
 INLINE real least(real a, real b) { return __builtin_ia32_minpd256(b, a); }
 INLINE real most(real a, real b) { return __builtin_ia32_maxpd256(b, a); }
-INLINE unsigned slots_of(mask m) { return __builtin_ia32_movmskpd256((real)m); }
+INLINE unsigned lane_bits(mask m) { return __builtin_ia32_movmskpd256((real)m); }
 #elif BYTES == 64 && SINGLE && !defined(__clang__) /* clang has other names, and needs no help */
 INLINE real least(real a, real b) { return __builtin_ia32_minps512_mask(b, a, a, -1, 4); }
 INLINE real most(real a, real b) { return __builtin_ia32_maxps512_mask(b, a, a, -1, 4); }
-INLINE unsigned slots_of(mask m) { return __builtin_ia32_ptestmd512(m, m, -1); }
+INLINE unsigned lane_bits(mask m) { return __builtin_ia32_ptestmd512(m, m, -1); }
 #else
 INLINE real least(real a, real b) { return pick(b < a, b, a); }
 INLINE real most(real a, real b) { return pick(b > a, b, a); }
-INLINE unsigned slots_of(mask m) {
+INLINE unsigned lane_bits(mask m) {
   whole slots = 0;
   EACH(i, WIDTH) slots |= m[i] & (1 << i);
   return slots;
 }
 #endif
-INLINE int any(mask m) { return slots_of(m) != 0; }
+INLINE int any(mask m) { return lane_bits(m) != 0; }
 INLINE real v_minimum(real a, real b) { return least(a, b); }
 INLINE real v_maximum(real a, real b) { return most(a, b); }
 

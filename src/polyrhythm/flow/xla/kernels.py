@@ -1,17 +1,264 @@
-"""The back end in JAX."""
+"""Runs in JAX. A batch of trajectories stays on the device until all of it is done.
+
+In each round, those that still run are packed into full blocks there, and their spikes go into a ring. The
+host learns only how many run on. It empties the ring when that is nearly full, and only if spikes are wanted.
+The shapes of the stepping kernel do not depend on the number of trajectories or regions.
+"""
+
+from collections.abc import Callable
+from functools import cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from polyrhythm.circuit.model import System
-from polyrhythm.flow import adaptive, fixed, rounds
-from polyrhythm.flow.c.kernels import trapped
-from polyrhythm.flow.contract import Record, Request, Scheme
+from polyrhythm.flow import device
+from polyrhythm.flow.contract import (
+    LOOK_ROUND,
+    Record,
+    Request,
+    Scheme,
+    Steps,
+    joined,
+    joined_steps,
+    tries_per_round,
+)
+from polyrhythm.flow.device import WIDTH, Compiled, jax, jnp, platform
 from polyrhythm.flow.ensemble import Ensemble, Method
+from polyrhythm.flow.steps import KICK
+from polyrhythm.flow.trapping import Stop
+from polyrhythm.flow.xla import adaptive, fixed, trapping
+from polyrhythm.flow.xla.rows import OF_ENSEMBLE, Given, Moving, blank, columns, fields, in_blocks
+
+BATCH = {"cpu": 2048, "gpu": 65536}
+NARROWER = 4  # times, is a block of adaptive steps, in which each lane waits for its neighbours
+FEWER_PATHS = {"cpu": 16, "gpu": 64}  # times, in a batch, since each needs room for a round of steps
+RING = 128  # spikes per cell, unless a region needs more
+
+_spare: dict[
+    tuple[Any, ...], Any
+] = {}  # a ring and a record of steps, which cost more to allocate than a short run
+
+
+class Variant(NamedTuple):
+    """All that a stepping kernel is compiled for, besides its system."""
+
+    scheme: Scheme
+    noisy: tuple[int, ...]
+    gaussian: bool
+    record: bool
+    width: int
 
 
 def supports(system: System, scheme: Scheme, ensemble: Ensemble) -> bool:
     return scheme.method != Method.LSODA and not (scheme.method == Method.RK4 and system.resets)
 
 
+@cache
+def kernel(system: System, variant: Variant) -> Compiled:
+    """One round of the rows that are going. Also returns their number, and the most spikes of a cell."""
+    (method, single), noisy, gaussian, record, width = variant
+    real = np.float32 if single else np.float64
+
+    def take_round(own: Any, constant: Any, length: Any = None) -> Any:
+        old, given = fields(Moving, system, own.T), fields(Given, system, constant.T)
+        old = old._replace(noted=0 * old.going)
+        if method == Method.RK4:
+            new, spikes, counts, steps = fixed.take_round(system, real, noisy, record, old, given, length)
+        else:
+            new, spikes, counts, steps = adaptive.take_round(
+                system, method, real, noisy, gaussian, record, old, given
+            )
+        alive = jnp.isfinite(new.state).all(axis=0) & (new.stalled == 0)
+        going = alive & (new.time < given.until) & (new.elapsed < given.limit)
+        due = alive & (~going | (new.wait <= 0))
+        new = new._replace(fired=old.fired + counts, going=going, due=due, wait=new.wait - 1)
+        return columns(new).T, old.time + spikes, old.fired.astype(int), counts, steps
+
+    def rounds(fused: Callable[..., Any], moving: Any, ring: Any, kept: Any, given: Any, length: Any) -> Any:
+        def block(rows: Any, _: Any, carry: Any) -> Any:
+            moving, ring, kept, most = carry
+            own, spikes, fired, counts, steps = fused(take_round)(
+                moving[rows], given[rows], length if method == Method.RK4 else None
+            )
+
+            def note(k: Any, ring: Any) -> Any:
+                place = jnp.where(k < counts, (fired + k) & (ring.shape[2] - 1), ring.shape[2])
+                return ring.at[rows, np.arange(len(counts))[:, None], place].set(spikes[:, k], mode="drop")
+
+            ring = jax.lax.fori_loop(0, counts.max(), note, ring)
+            kept = kept.at[rows].set(steps.T) if record else kept
+            return moving.at[rows].set(own), ring, kept, jnp.maximum(most, counts.max())
+
+        going = fields(Moving, system, moving.T).going > 0
+        moving, ring, kept, most = in_blocks(going, width, block, (moving, ring, kept, jnp.zeros((), int)))
+        now = fields(Moving, system, moving.T)
+        return moving, ring, kept, jnp.stack([now.going.sum(), most]), jnp.where(going, now.noted, 0)
+
+    return Compiled(rounds, reused=(0, 1, 2))
+
+
+def _ring_length(stop: Stop | None) -> int:
+    length, needed = RING, trapping.depth(stop.regions) if stop else 0
+    while length < needed:
+        length *= 4
+    return length
+
+
+def _look(system: System) -> Compiled:
+    return trapping.kernel(system, WIDTH[platform()], platform() == "cpu")
+
+
+def tables(
+    system: System, ensemble: Ensemble, rows: np.ndarray, request: Request
+) -> tuple[np.ndarray, np.ndarray]:
+    """The matrices of `Moving` and `Given`."""
+    own, constant = blank(Moving, system, len(rows)), blank(Given, system, len(rows))
+    moving, given = fields(Moving, system, own.T), fields(Given, system, constant.T)
+    for table in (moving, given):
+        for name, column in zip(table._fields[:OF_ENSEMBLE], table, strict=False):
+            column.T[:] = getattr(ensemble, name).take(rows, axis=0)
+    given.began[:], given.until[:], given.limit[:] = moving.time, request.until[rows], request.limit[rows]
+    alive = np.isfinite(moving.state.sum(axis=0))
+    moving.going[:] = going = alive & (moving.time < given.until) & (moving.elapsed < given.limit)
+    moving.reached[:], moving.due[:] = -1, alive & ~going
+    if stop := request.stop:
+        given.own[:] = stop.own[rows]
+    if noise := request.noise:
+        given.key.T[:] = noise.keys[rows]
+        given.kick[:] = KICK * noise.sigma if noise.gaussian is None else noise.gaussian[rows]
+    return own, constant
+
+
+class _Spikes:
+    """Those that have been taken from the ring."""
+
+    def __init__(self, count: int, cells: int) -> None:
+        self.taken = np.zeros((count, cells), int)
+        self.pieces: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
+
+    def take(self, ring: Any, now: Moving) -> None:
+        fired = now.fired.T.astype(int)
+        if len(rows := np.flatnonzero((now.reached < 0) & (fired > self.taken).any(axis=1))):
+            times = device.fetched(ring, rows, min(fired[rows].max(), ring.shape[2]))
+            self.pieces.append((rows, self.taken[rows], times))
+            self.taken[rows] = fired[rows]
+
+    def joined(self, kept: np.ndarray) -> np.ndarray:
+        """Place k of a piece holds the first spike from `first` on whose number is k in the ring, if any."""
+        ends, place = self.taken.copy(), kept.cumsum() - 1
+        spikes = np.full((kept.sum(), ends.shape[1], max(1, ends[kept].max(initial=0))), np.nan)
+        for rows, first, times in reversed(self.pieces):
+            length = times.shape[2]
+            if len(self.pieces) == 1 and kept[rows].all():
+                spikes[place[rows]] = np.where(np.arange(length) < ends[rows, :, None], times, np.nan)
+                break
+            number = first[..., None] + (np.arange(length) - first[..., None]) % length
+            row, cell, _ = where = np.nonzero((number < ends[rows, :, None]) & kept[rows, None, None])
+            spikes[place[rows[row]], cell, number[where]], ends[rows] = times[where], first
+        return spikes
+
+
+def _batch(
+    system: System,
+    variant: Variant,
+    ensemble: Ensemble,
+    rows: np.ndarray,
+    request: Request,
+    buffers: list[Any],
+    flat: Any,
+) -> Record:
+    """`buffers` are the ring and the record of steps, which each round replaces."""
+    method = fixed if variant.scheme.method == Method.RK4 else adaptive
+    own, constant = tables(system, ensemble, rows, request)
+    now, everyone, size = fields(Moving, system, own.T), np.arange(len(rows)), len(buffers[0])
+    moving, given = device.sent(own, size), device.sent(constant, size)
+    spikes, waiting, going = _Spikes(*now.fired.T.shape), 0, now.going.any()
+    steps = [(everyone, Steps(np.ones(len(rows), int), now.time, now.state.T))]
+    stepper, look = kernel(system, variant), _look(system)
+    while True:
+        if going:
+            moving, *buffers[:], news, noted = stepper(
+                moving, *buffers, given, LOOK_ROUND if request.stop else method.ROUND
+            )
+            going, most = device.fetched(news)
+            waiting += most
+            if request.steps:
+                noted = device.fetched(noted, everyone)
+                new = device.fetched(buffers[1], moved := np.flatnonzero(noted), int(noted.max()))
+                taken = ~np.isnan(new[:, 0])
+                steps.append(
+                    (moved, Steps(taken.sum(axis=1), new[:, 0][taken], new[:, 1:].swapaxes(1, 2)[taken]))
+                )
+        if request.stop:
+            moving, news = look(moving, given, buffers[0], flat)
+            (going,) = device.fetched(news)
+        if not going or (request.spikes and waiting + method.SPIKES > buffers[0].shape[2]):
+            now, waiting = fields(Moving, system, device.fetched(moving, everyone).T), 0
+            if request.spikes:
+                spikes.take(buffers[0], now)
+        if not going:
+            break
+    for name, column in zip(now._fields[:OF_ENSEMBLE], now, strict=False):
+        getattr(ensemble, name)[rows] = column.T
+    request.stalled[rows] = now.stalled
+    if request.stop:
+        request.stop.reached[rows] = now.reached
+    return Record(
+        spikes.joined(now.reached < 0) if request.spikes else None,
+        joined_steps(steps, len(rows), len(system.variables)) if request.steps else None,
+    )
+
+
+def plan(
+    system: System, scheme: Scheme, request: Request, where: str
+) -> tuple[Variant, list[tuple[int, ...]]]:
+    """The kernel for this platform, and the shapes of the ring and of the record of steps."""
+    is_fixed, noise = scheme.method == Method.RK4, request.noise
+    size = BATCH[where] // (FEWER_PATHS[where] if request.steps else 1)
+    width = min(size, WIDTH[where] // (1 if is_fixed and not request.steps else NARROWER))
+    noisy = (tuple(noise.variables), noise.gaussian is not None) if noise else ((), False)
+    record = (
+        (size, 1 + len(system.variables), (fixed if is_fixed else adaptive).ROUND) if request.steps else (1,)
+    )
+    return Variant(scheme, *noisy, request.steps, width), [
+        (size, len(system.onsets), _ring_length(request.stop)),
+        record,
+    ]
+
+
 def run(system: System, scheme: Scheme, ensemble: Ensemble, rows: np.ndarray, request: Request) -> Record:
-    return rounds.run(system, ensemble, rows, request, adaptive.leg if scheme.method else fixed.leg, trapped)
+    variant, shapes = plan(system, scheme, request, platform())
+    key, stop, size = (jax.config.values["jax_default_device"], *shapes), request.stop, shapes[0][0]
+    with jax.enable_x64(True):
+        buffers = _spare.pop(key, None) or [jnp.zeros(shape) for shape in shapes]
+        flat = jax.device_put(trapping.flattened(stop, tries_per_round(scheme.method))) if stop else None
+        batches = [rows[first : first + size] for first in range(0, len(rows), size)]
+        parts = [(own, _batch(system, variant, ensemble, own, request, buffers, flat)) for own in batches]
+    if len(_spare) > 4:
+        _spare.clear()
+    _spare[key] = buffers
+    return joined(system, parts, request, rows)
+
+
+def trapped(
+    system: System, stop: Stop, spikes: np.ndarray, states: np.ndarray, began: np.ndarray, now: np.ndarray
+) -> None:
+    size, length = BATCH[platform()] // FEWER_PATHS[platform()], _ring_length(stop)
+    own, constant = blank(Moving, system, len(states)), blank(Given, system, len(states))
+    moving, given = fields(Moving, system, own.T), fields(Given, system, constant.T)
+    fired = np.count_nonzero(spikes == spikes, axis=2)
+    if spikes.shape[2] > length:
+        latest = np.maximum(fired - length, 0)[..., None] + np.arange(length)
+        spikes, fired = np.take_along_axis(spikes, latest, axis=2), np.minimum(fired, length)
+    moving.state.T[:], moving.fired.T[:], moving.time[:], moving.due[:] = states, fired, now, 1
+    given.began[:], given.own[:] = began, stop.own
+    with jax.enable_x64(True):
+        flat = jax.device_put(trapping.flattened(stop, 1))
+        for rows in (slice(first, first + size) for first in range(0, len(states), size)):
+            ring = np.zeros((*spikes[rows].shape[:2], length))
+            ring[..., : spikes.shape[2]] = spikes[rows]
+            found, _ = _look(system)(
+                *(device.sent(each, size) for each in (own[rows], constant[rows], ring)), flat
+            )
+            stop.reached[rows] = fields(Moving, system, device.fetched(found, np.arange(len(ring))).T).reached
