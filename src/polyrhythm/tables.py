@@ -25,7 +25,10 @@ class Table:
     @classmethod
     def joined(cls, parts: Sequence[Self]) -> Self:
         """The rows of one part after those of another."""
-        return cls(*(np.concatenate([getattr(part, each.name) for part in parts]) for each in fields(cls)))
+        columns = ([getattr(part, column.name) for part in parts] for column in fields(cls))
+        return cls(
+            *(own[0].joined(own) if isinstance(own[0], Table) else np.concatenate(own) for own in columns)
+        )
 
 
 def packed(values: np.ndarray, kept: np.ndarray) -> np.ndarray:
@@ -111,3 +114,11 @@ def places(rows: np.ndarray, values: np.ndarray) -> np.ndarray:
     """`np.searchsorted` from the right, for ascending padded rows (..., any) and values (..., value)."""
     first = rows.shape[-1] * np.arange(math.prod(rows.shape[:-1])).reshape(*rows.shape[:-1], 1)
     return count_up_to(rows.ravel(), first, counted(rows)[..., None], values)
+
+
+def padded(rows: list[np.ndarray], fill: object = np.nan) -> np.ndarray:
+    """Arrays of different lengths, stacked with `fill` after their ends."""
+    table = np.full((len(rows), max(1, *map(len, rows)), *rows[0].shape[1:]), fill, rows[0].dtype)
+    for index, row in enumerate(rows):
+        table[index, : len(row)] = row
+    return table

@@ -34,10 +34,10 @@ def test_two_basins_that_halve_the_circle_have_the_exact_entropy_and_error(tmp_p
 
 def test_stripes_have_the_exact_entropy_and_unsettled_starts_add_none():
     stripes = np.tile(np.arange(30) // 10, (30, 1))
-    assert entropies(counts_on_grid(stripes))[0] == pytest.approx(3 * ACROSS_A_BORDER / 30)
+    assert entropies(counts_on_grid(stripes[None])[:, 0])[0] == pytest.approx(3 * ACROSS_A_BORDER / 30)
     mixed = np.indices((30, 30)).sum(axis=0) % SIDE
-    assert entropies(counts_on_grid(mixed)) == pytest.approx((np.log(SIDE),) * 2)
-    assert entropies(counts_on_grid(np.where(mixed, 0, -1)))[0] == 0
+    assert entropies(counts_on_grid(mixed[None])[:, 0]) == pytest.approx((np.log(SIDE),) * 2)
+    assert entropies(counts_on_grid(np.where(mixed, 0, -1)[None])[:, 0])[0] == 0
 
 
 def test_scattered_starts_give_about_the_entropy_of_a_grid():
@@ -53,7 +53,11 @@ def test_errors_on_a_mirrored_grid_match_the_scatter_of_repeated_draws(halved):
     for _ in range(600):
         drawn = random.choice(3, upper.shape, p=[0.4, 0.3, 0.3])
         basin = np.where(upper, drawn, np.array([0, 2, 1])[drawn.T])
-        found.append(fractions(basin.ravel(), (upper | (not halved)).ravel(), True, 3))
+        found.append(
+            np.squeeze(
+                fractions(basin.reshape(1, -1), (upper | (not halved)).reshape(1, -1), np.ones(1, bool), 3)
+            )
+        )
     share, error = np.moveaxis(np.array(found), 1, 0)
     assert error.mean(axis=0) == pytest.approx(share.std(axis=0), rel=0.08)
 

@@ -5,7 +5,6 @@ from conftest import REFERENCE, points_of, rhythms_in, written
 from polyrhythm import load_circuit, run
 from polyrhythm.analyses.basins.compute import basins
 from polyrhythm.analyses.basins.settings import BasinSettings
-from polyrhythm.attractors.finder import Finder
 from polyrhythm.attractors.search import Search
 from polyrhythm.datasets import POINT
 from polyrhythm.events.names import WAVES, attractor_name, firing_pattern
@@ -63,10 +62,10 @@ def test_a_start_in_an_invariant_subspace_does_not_make_a_saddle_stable(fhn):
         Launcher(fhn, points_of(fhn, {"I": 0.46, "g": 0.01, "eps": 0.17}), Integration()),
         np.zeros(2, int),
     )
-    search = Search(launcher, 0, budget=30)
+    search = Search(launcher, budget=30, cycles=3000, seed=1)
     starts = launcher.states(owner, np.array([[0, 0.4, 0.4], [0, 0, 0]]))
-    fate, _ = Finder(launcher, [search], cycles=3000, seed=1).find(owner, starts)
-    assert (fate >= 0).all() and {search.rhythm(index).name for index in fate} <= set(WAVES)
+    fate, _ = search.find(owner, starts)
+    assert (fate >= 0).all() and set(search.catalogue.rhythm.name[fate]) <= set(WAVES)
 
 
 def test_what_does_not_settle_is_named_so(fhn):

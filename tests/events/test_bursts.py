@@ -3,10 +3,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from polyrhythm.attractors.description import _named, timing
+from polyrhythm.attractors.rhythms import Rhythm
 from polyrhythm.events.bursts import first_spikes
+from polyrhythm.events.firing import firing
 from polyrhythm.events.thresholds import chosen_threshold
-from polyrhythm.events.trains import Trains, repeats
+from polyrhythm.events.timing import Kind, Timing
+from polyrhythm.events.trains import repeats
+from polyrhythm.tables import padded
 
 
 @pytest.mark.parametrize(
@@ -45,8 +48,7 @@ def test_a_locked_ratio_repeats_after_its_common_period(p, q, lag):
     for cell, (count, offset) in enumerate(((p, 0), (q, lag))):
         own = (np.arange(8 * count) + offset) / count
         times[0, cell, : len(own)] = own
-    end = np.array([8.0])
-    found = repeats(Trains.of(times, times[..., :0], end, np.zeros((1, 2)), end))
+    found = repeats(times, np.array([8.0]))
     assert found.period.item() == pytest.approx(1 / np.gcd(p, q))
 
 
@@ -61,7 +63,10 @@ def test_a_locked_ratio_repeats_after_its_common_period(p, q, lag):
 )
 def test_timing_of_runs_that_do_not_repeat(second, kind):
     other = second(np.arange(600.0))
-    assert timing([np.arange(200.0), other[other < 200]], 200).kind == kind
+    assert (
+        Timing.of(padded([np.arange(200.0), other[other < 200]])[None], np.array([200])).kind
+        == Kind[kind.upper()]
+    )
 
 
 def test_a_chosen_threshold_cuts_the_spikes_and_not_their_plateau():
@@ -72,5 +77,31 @@ def test_a_chosen_threshold_cuts_the_spikes_and_not_their_plateau():
 
 
 def test_under_period_doubling_the_lag_is_the_middle_of_the_delays():
-    onsets = [np.array([0.0, 1.0]), np.array([0.1, 1.5])]
-    assert _named(onsets, 2.0)[::2] == ("modulated", pytest.approx([0, 0.3]))
+    rhythm = Rhythm.periodic(np.zeros((1, 2)), np.array([[[0, 1], [0.2, 1.4]]]), np.array([2.0]))[0]
+    assert rhythm.name == "modulated" and rhythm.lag == pytest.approx([0, 0.3])
+
+
+def test_an_orbit_known_as_a_curve_has_the_lag_that_its_onsets_give(fhn):
+    onsets, phases = (
+        np.array([[0, 1 / 3, 2 / 3], [0.1, 0.433, 0.867], [0, 1 / 3, 2 / 3]]) + 0.05,
+        np.linspace(0, 1, 4001),
+    )
+    states = np.zeros((len(phases), 6))
+    for cell, own in enumerate(onsets):
+        states[:, 2 * cell] = np.sin(2 * np.pi * np.interp(phases, [own[-1] - 1, *own, own[0] + 1], range(5)))
+    lags = Rhythm.periodic(states[:1], onsets[None], np.ones(1)).lag[0]
+    assert lags == pytest.approx([0, 0.45, 0], abs=1e-3)
+    assert firing(fhn.network, np.zeros(3), phases, states).lags == pytest.approx(lags, abs=1e-3)
+
+
+@given(st.lists(st.integers(2, 60), min_size=2, max_size=5), st.integers(0, 99))
+def test_a_train_is_judged_alike_alone_and_among_others(lengths, seed):
+    random = np.random.default_rng(seed)
+    trains = [
+        np.cumsum(random.choice([1, 1.1, 7], (2, 3 * count)) * random.uniform(0.9, 1.1, 3 * count), 1)
+        for count in lengths
+    ]
+    spans = np.array([train.max() for train in trains])
+    together = Timing.of(padded([train.T for train in trains]).swapaxes(1, 2), spans)
+    for index, train in enumerate(trains):
+        np.testing.assert_equal(vars(together[index]), vars(Timing.of(train[None], spans[[index]])[0]))

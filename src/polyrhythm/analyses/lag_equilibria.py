@@ -62,11 +62,3 @@ def stability_types(eigenvalues: np.ndarray) -> np.ndarray:
         "unstable focus": turning,
     }
     return np.select(list(cases.values()), list(cases), "unstable node").astype(object)
-
-
-def padded(rows: list[np.ndarray], fill: object = np.nan) -> np.ndarray:
-    """Arrays of different lengths, stacked with `fill` after their ends."""
-    table = np.full((len(rows), max(1, *map(len, rows)), *rows[0].shape[1:]), fill, rows[0].dtype)
-    for index, row in enumerate(rows):
-        table[index, : len(row)] = row
-    return table

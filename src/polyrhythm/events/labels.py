@@ -21,16 +21,16 @@ def labels(
     label = name.copy()
     if not circuit.rhythms:
         return label
-    known: dict[tuple, list[list[NamedRhythm]]] = {}
-    for point, symmetries in enumerate(generators(circuit, points)):
-        group = tuple(each.cells for each in symmetries)
-        if group not in known:
-            moved = [image for own in circuit.rhythms if own.images for image in _images(own, symmetries)]
-            known[group] = [moved, list(circuit.rhythms)]
-        for rhythms in filter(None, known[group]):
-            misfit = np.array([_misfit(rhythm, lag[point], bursts[point]) for rhythm in rhythms])
-            fits = misfit.min(axis=0) <= 1
-            label[point, fits] = np.array([rhythm.label for rhythm in rhythms])[misfit.argmin(axis=0)[fits]]
+    groups: dict[tuple, list[int]] = {}
+    for point, symmetries in enumerate(found := generators(circuit, points)):
+        groups.setdefault(tuple(each.cells for each in symmetries), []).append(point)
+    for rows in groups.values():
+        moved = [image for own in circuit.rhythms if own.images for image in _images(own, found[rows[0]])]
+        for rhythms in filter(None, [moved, list(circuit.rhythms)]):
+            best = np.ones(name[rows].shape)
+            for rhythm in reversed(rhythms):  # so that of two that fit as well, the first stays
+                fits = (misfit := _misfit(rhythm, lag[rows], bursts[rows])) <= best
+                label[rows], best = np.where(fits, rhythm.label, label[rows]), np.minimum(misfit, best)
     return label
 
 
@@ -43,7 +43,7 @@ def _images(rhythm: NamedRhythm, symmetries: Sequence[Symmetry]) -> list[NamedRh
 
 def _misfit(rhythm: NamedRhythm, lag: np.ndarray, bursts: np.ndarray) -> np.ndarray:
     """Per attractor, the largest error of a lag over what is allowed. Quiet cells, or a ratio, never fit."""
-    lag, bursts = lag[:, rhythm.cells], bursts[:, rhythm.cells]
-    error = abs(circular_difference(lag - lag[:, :1], np.array(rhythm.lags))) / rhythm.within
-    in_step = ~(np.ptp(bursts, axis=1) > 0)  # NaN where the spikes never repeat
-    return np.where(np.isfinite(error).all(axis=1) & in_step, error.max(axis=1), np.inf)
+    lag, bursts = lag[..., rhythm.cells], bursts[..., rhythm.cells]
+    error = abs(circular_difference(lag - lag[..., :1], np.array(rhythm.lags))) / rhythm.within
+    in_step = ~(np.ptp(bursts, axis=-1) > 0)  # NaN where the spikes never repeat
+    return np.where(np.isfinite(error).all(axis=-1) & in_step, error.max(axis=-1), np.inf)

@@ -34,17 +34,23 @@ def attractor_name(lag: np.ndarray) -> str:
     return attractor_names(lag[None])[0]
 
 
+def firing_patterns(lags: np.ndarray) -> np.ndarray:
+    """For lags (row, cell), the cells that spike in firing order: `13_24` is 1 and 3 together, then 2 and 4."""
+    shifted = (lags + TOGETHER) % 1
+    order = np.argsort(shifted, kind="stable")
+    apart = np.diff(np.take_along_axis(shifted, order, axis=1), prepend=-1) >= TOGETHER
+    groups = np.take_along_axis(np.cumsum(apart, axis=1), np.argsort(order), axis=1) * np.isfinite(lags)
+    distinct, index = np.unique(groups, axis=0, return_inverse=True)
+    joint = "" if lags.shape[1] < 10 else "+"
+    texts = [
+        "_".join(joint.join(map(str, 1 + np.flatnonzero(own == k))) for k in range(1, own.max() + 1))
+        for own in distinct
+    ]
+    return np.array(texts, object)[index]
+
+
 def firing_pattern(lag: np.ndarray) -> str:
-    """The cells that spike, in firing order: `13_24` is cells 1 and 3 together, then 2 and 4."""
-    shifted = (lag + TOGETHER) % 1
-    groups: list[list[int]] = []
-    for cell in np.argsort(shifted, kind="stable")[: np.isfinite(lag).sum()]:
-        if groups and shifted[cell] - shifted[groups[-1][-1]] < TOGETHER:
-            groups[-1].append(cell)
-        else:
-            groups.append([cell])
-    joint = "" if len(lag) < 10 else "+"
-    return "_".join(joint.join(str(cell + 1) for cell in sorted(cells)) for cells in groups)
+    return firing_patterns(lag[None])[0]
 
 
 def rhythm_of(name: str, lag: np.ndarray) -> str:

@@ -86,18 +86,24 @@ def lags_of_orbits(onsets: np.ndarray, period: np.ndarray) -> np.ndarray:
     return np.where(doubled, middle(at_own_onsets), lags) % 1
 
 
-def lags_behind_drive(drive: np.ndarray, onsets: int, cycles: int) -> np.ndarray:
-    """From the drive's phase at each onset of a cell that is locked at so many `onsets` in so many `cycles`.
+def lags_behind_drive(drive: np.ndarray, onsets: np.ndarray, cycles: np.ndarray) -> np.ndarray:
+    """From the drive's phase at each onset of cells that have so many `onsets` in a round of so many `cycles`.
 
-    Returns lags (round, onset in the round), in cycles of the drive. Each column is constant if it is locked.
+    Returns lags (..., onset in the round, round) in cycles of the drive, each row constant if the cell is locked.
     """
-    rounds = drive[: len(drive) - len(drive) % onsets].reshape(-1, onsets)
-    return lag(rounds, cycles * np.arange(len(rounds))[:, None])
+    place, rounds = (
+        np.arange(onsets.max(initial=1))[:, None],
+        np.arange((counted(drive) // onsets).max(initial=1)),
+    )
+    onsets, cycles = onsets[..., None, None], cycles[..., None, None]
+    whole = (place < onsets) & ((rounds + 1) * onsets <= counted(drive)[..., None, None])
+    phases = np.take_along_axis(drive[..., None, :], np.where(whole, rounds * onsets + place, 0), axis=-1)
+    return np.where(whole, lag(phases, cycles * rounds), np.nan)
 
 
-def soonest_lag(lags: np.ndarray) -> float:
-    """Of the columns of `lags_behind_drive`, the one that follows phase 0 soonest: the middle of its range."""
-    return float(least(middle(lags.T) % 1))
+def soonest_lag(lags: np.ndarray) -> np.ndarray:
+    """Of the rows of `lags_behind_drive`, the one that follows phase 0 soonest: the middle of its range."""
+    return least(middle(lags) % 1)
 
 
 @dataclass

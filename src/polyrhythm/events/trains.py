@@ -1,79 +1,46 @@
-"""The latest spikes of many lanes, and whether they repeat."""
+"""Whether the spikes of many trajectories nearly repeat, and after what time."""
 
 from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
 
-from polyrhythm.tables import Table
+from polyrhythm.tables import Table, counted, entry
 
 REPEATS = 5e-4  # of a cycle: spikes that move less than this from one period to the next nearly repeat
-CANDIDATES = 6  # periods that are tried per lane
-
-
-@dataclass
-class Trains(Table):
-    """Ensemble at the end of an epoch."""
-
-    ago: np.ndarray  # (lane, cell, spike): the time since each spike, the latest first, padded with NaN
-    state: np.ndarray
-    span: np.ndarray  # the length of the epoch
-
-    @classmethod
-    def of(
-        cls, spikes: np.ndarray, earlier: np.ndarray, end: np.ndarray, state: np.ndarray, span: np.ndarray
-    ) -> Self:
-        """From the epoch's spike times, and those of some before it, padded with NaN."""
-        return cls(
-            np.sort(end[:, None, None] - np.concatenate([spikes, earlier], axis=2), axis=2), state, span
-        )
-
-    @property
-    def active(self) -> np.ndarray:
-        """Which cells spiked in the epoch, as (lane, cell)."""
-        return self.ago[..., 0] <= self.span[:, None]
-
-    def calm(self, period: np.ndarray) -> np.ndarray:
-        """For spikes that repeat: how long until the middle of the longest stretch without any."""
-        ago, period = np.sort(self.ago.reshape(len(self), -1), axis=1), period[:, None]
-        ago = np.fmin(ago, ago[:, :1] + period)
-        widest, rows = np.diff(ago, axis=1).argmax(axis=1), np.arange(len(self))
-        return -(ago[rows, widest] + ago[rows, widest + 1]) / 2 % period[:, 0]
-
-    def times(self) -> list[np.ndarray]:
-        """Of a single lane: its spikes in the epoch, per cell and in order."""
-        return [self.span - ago[ago <= self.span][::-1] for ago in self.ago]
+CANDIDATES = 6  # periods that are tried per trajectory
 
 
 @dataclass
 class Repeats(Table):
     period: np.ndarray  # the shortest time after which the spikes nearly repeat; NaN if there is none
     drift: np.ndarray  # how far they move in it, in cycles
-    pattern: np.ndarray  # (lane, cell) in cycles; lanes on one orbit have the same
+    pattern: np.ndarray  # (trajectory, cell) in cycles; trajectories on one orbit have the same
+    pause: np.ndarray  # the time from now to the middle of the longest stretch with no spike
 
 
-def repeats(trains: Trains) -> Repeats:
+def repeats(spikes: np.ndarray, now: np.ndarray) -> Repeats:
     """Mark each spike of the slowest cell by the interval before it, and by each other cell's nearest spike.
 
     The period is the shortest shift that leaves these marks as they are.
     """
-    count, cells, room = trains.ago.shape
-    rows, active = np.arange(count), trains.active
-    found = Repeats(np.full(count, np.nan), np.full(count, np.inf), np.zeros((count, cells)))
+    ago = np.sort(now[:, None, None] - spikes)  # the latest first
+    count, cells, room = ago.shape
+    rows, active = np.arange(count), np.isfinite(ago[..., 0])
+    found = Repeats(np.full(count, np.nan), np.full(count, np.inf), np.zeros((count, cells)), np.zeros(count))
     if room < 5:
         return found
-    counts = np.count_nonzero(trains.ago == trains.ago, axis=2)
+    counts = counted(ago)
     # A cell with a spike or two more is as good, and the choice should not flicker.
     fewest = np.where(active, counts, room).min(axis=1, keepdims=True)
     slowest = (active & (counts <= 1.1 * fewest + 2)).argmax(axis=1)
-    own = trains.ago[rows, slowest, : max(5, counts[rows, slowest].max())]
+    own = ago[rows, slowest, : max(5, counts[rows, slowest].max())]
     # The first and last spikes are left out, since their nearest neighbours may lie outside the record.
     intervals = np.diff(own, axis=1)[:, 1:]
-    marks = _nearest(trains.ago, counts, own[:, 1:-1]) * active[..., None]
+    marks = _nearest(ago, counts, own[:, 1:-1]) * active[..., None]
     marks[rows, slowest] = intervals
     cycle = np.fmax.reduce(intervals, axis=1)
-    # Before the epoch only a few spikes of each cell are known, so a fast cell's record is shorter.
-    known = np.where(active, np.fmax.reduce(trains.ago, axis=2), np.inf).min(axis=1, keepdims=True)
+    # Marks count only as far back as every cell that spikes has done so.
+    known = np.where(active, np.fmax.reduce(ago, axis=2), np.inf).min(axis=1, keepdims=True)
     usable = np.count_nonzero(own[:, 1:-1] <= known, axis=1).clip(max=counts[rows, slowest] - 2)
     signed, marks = marks / cycle[:, None, None], abs(marks) / cycle[:, None, None]
 
@@ -97,11 +64,20 @@ def repeats(trains: Trains) -> Repeats:
         good = drift < REPEATS * np.clip(4 * cycle[live] / period, 0.1, 1)
         found.period[live[good]], found.drift[live[good]] = period[good], drift[good]
         near[live, place], near[live[good]] = False, False
+    slow = np.isfinite(found.period)
+    found.pause[slow] = _longest_pause(ago[slow].reshape(-1, cells * room), found.period[slow])
     return found
 
 
+def _longest_pause(ago: np.ndarray, period: np.ndarray) -> np.ndarray:
+    ago = np.sort(ago)
+    ago = np.fmin(ago, ago[:, :1] + period[:, None])
+    widest = np.diff(ago).argmax(axis=1)
+    return -(entry(ago, widest) + entry(ago, widest + 1)) / 2 % period
+
+
 def _nearest(ago: np.ndarray, counts: np.ndarray, times: np.ndarray) -> np.ndarray:
-    """From each of `times` (lane, time) to each cell's nearest spike, as (lane, cell, time)."""
+    """From each of `times` (trajectory, time) to each cell's nearest spike, as (trajectory, cell, time)."""
     count, cells, room = ago.shape
     # One search serves all rows, once they are laid end to end.
     length = 2 * np.fmax.reduce(ago.reshape(count, -1), axis=1, initial=1e-300)[:, None, None]

@@ -10,7 +10,7 @@ from polyrhythm.circuit.model import System
 from polyrhythm.events.spikes import cell_heights
 from polyrhythm.tables import Table
 
-SLOWER, SPARE_STEPS = 200, 1e4  # a run that needs so many times the usual steps, and more, is given up
+SLOWER, SPARE_STEPS = 200, 2e5  # a run that needs so many times the usual steps, and more, is given up
 
 
 class Method(IntEnum):

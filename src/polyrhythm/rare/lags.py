@@ -1,11 +1,10 @@
 """The unwrapped lags of copies, which tell a slip of whole cycles from a return."""
 
 from dataclasses import dataclass
-from fractions import Fraction
 
 import numpy as np
 
-from polyrhythm.attractors.description import LARGEST_RATIO
+from polyrhythm.events.phases import lag, phase_in_cycle, simple_ratio
 from polyrhythm.flow.copies import Propagator
 from polyrhythm.tables import Table
 
@@ -30,9 +29,9 @@ class Lags(Table):
 
     def of(self, onsets: np.ndarray, since_onset: np.ndarray) -> np.ndarray:
         """The unwrapped lags of copies (..., cell), each timed by its own row of this table."""
-        phase = onsets + np.minimum(since_onset / self.interval, 1)
+        phase = phase_in_cycle(onsets, np.minimum(since_onset, self.interval), self.interval)
         first = np.broadcast_to(np.isfinite(self.interval).argmax(axis=-1)[..., None], phase[..., :1].shape)
-        return self.ratio * np.take_along_axis(phase, first, axis=-1) - phase
+        return lag(np.take_along_axis(phase, first, axis=-1), phase, self.ratio)
 
     def slips(self, copies: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """By how many grains each copy's lags are off those of its row, and whether that is all."""
@@ -54,21 +53,11 @@ def measure_lags(
     interval = np.where(count > 0, span / np.maximum(count, 1), np.inf)
     first = np.take_along_axis(interval, np.isfinite(interval).argmax(axis=1)[:, None], axis=1)
     rates = np.divide(first, interval, out=np.zeros(interval.shape), where=count > 0)
-    simple = [_simple(rate) for rate in rates.ravel()]
-    ratio, grain = (
-        np.reshape(each, rates.shape)
-        for each in zip(*((float(r), 1 / r.denominator) for r in simple), strict=True)
-    )
+    own, cycles = simple_ratio(np.where(count > 0, rates, 1))
+    ratio, grain = own / cycles * (count > 0), 1 / cycles
     lags = Lags(interval, ratio, grain, 0 * ratio, 0 * ratio)
     seen = lags.of(onsets, since)
     lags.lag, lags.swing = (seen.max(axis=0) + seen.min(axis=0)) / 2, np.ptp(seen, axis=0) / 2
     slipping = ((2 * lags.swing > WIDEST * grain) & (count > 0)).any(axis=1, keepdims=True)
     lags.grain, lags.ratio = np.where(slipping | (count == 0), 0, grain), np.where(slipping, rates, ratio)
     return lags, copies
-
-
-def _simple(rate: float) -> Fraction:
-    if not rate > 0:
-        return Fraction(0)
-    above = Fraction(max(rate, 1 / rate)).limit_denominator(LARGEST_RATIO)
-    return above if rate > 1 else 1 / above

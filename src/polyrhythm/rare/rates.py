@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from polyrhythm import statuses
-from polyrhythm.attractors.description import Rhythm
+from polyrhythm.attractors.rhythms import Rhythm
 from polyrhythm.flow.ensemble import Method
 from polyrhythm.rare.ladder import Ladder, Rung
 from polyrhythm.rare.lags import Lags

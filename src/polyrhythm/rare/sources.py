@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from polyrhythm.attractors.description import Rhythm
+from polyrhythm.attractors.rhythms import Rhythm
 from polyrhythm.circuit.symmetry import generators
 from polyrhythm.flow.copies import Propagator, WhiteNoise
 from polyrhythm.flow.flow import Flow

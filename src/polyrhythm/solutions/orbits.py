@@ -7,7 +7,8 @@ At each of a few LEVELS of precision, as long as an orbit needs a finer one:
    its size is the orbit's `error`. It is large where a multiplier is near 1, as under very weak coupling.
 3. The multipliers are taken from central differences, and again from forward and from backward ones. How far the
    leading one moves is its error: the noise of the differences, and its change over the nudge. That grows in
-   proportion if the orbit's error is larger than the nudge. What the trivial multiplier lacks of 1 is added.
+   proportion if the orbit's error is larger than the nudge. A derivative must carry the flow's direction along,
+   and the share by which it does not is added.
 """
 
 from dataclasses import dataclass
@@ -20,7 +21,6 @@ from polyrhythm.events.spikes import cell_heights
 from polyrhythm.flow.ensemble import Ensemble
 from polyrhythm.flow.flow import Flow
 from polyrhythm.flow.paths import Paths
-from polyrhythm.flow.space import difference
 from polyrhythm.solutions.corners import growth
 from polyrhythm.solutions.multipliers import multipliers, product
 from polyrhythm.solutions.newton import newton, solve
@@ -37,10 +37,9 @@ class Level(NamedTuple):
 # Distances are in units of each variable's scale.
 LEVELS = (Level(1e-9, 1e-5), Level(1e-11, 2e-6), Level(1e-13, 4e-7))
 FINEST = 1e-14  # tolerance; rounding allows no more
-SEGMENTS = 4  # serve an orbit that is tame enough to be simulated for a period
 LONGEST_STEP, ITERATIONS, SETBACKS = 0.1, 12, 2  # of Newton's method
 CLOSED = 1e-6  # with a larger gap there is no orbit, and precision would not help
-NEAR = 1e-3  # but it may, for a gap that Newton's method leaves this small
+NEAR = 3e-5  # but it may, for a gap that Newton's method leaves this small
 # Of its swing, and so at most of the scale: the largest error of an orbit. Attractors are told apart at ten times
 # that distance, so it is also small beside the distance to any neighbour.
 ACCURATE = 1e-3
@@ -56,7 +55,7 @@ class PeriodicOrbit(Table):
     nodes: np.ndarray  # (orbit, segment, variable): states on the orbit, in order
     spans: np.ndarray  # (orbit, segment): the time from each to the next
     error: np.ndarray  # of the nodes, in units of the scale
-    swing: np.ndarray  # how far the nodes lie apart, up to 1
+    swing: np.ndarray  # the widest range of a variable, up to 1
     multipliers: np.ndarray  # largest first, without the trivial one; 0 for each conserved quantity
     radius: np.ndarray  # the modulus of the first; at a corner, the factor by which nudges grow in a period
     radius_error: np.ndarray
@@ -97,9 +96,12 @@ def orbits_along(
     begin: np.ndarray,
     period: np.ndarray,
     accuracy: float = np.inf,
-    segments: int = SEGMENTS,
+    segments: int = 1,
 ) -> PeriodicOrbit:
-    """The orbits that these paths of the ensemble nearly follow, for about a `period` from the time `begin`."""
+    """The orbits that these paths of the ensemble nearly follow, for about a `period` from the time `begin`.
+
+    One segment is enough for an orbit that is tame enough to be simulated for a period.
+    """
     times = between_events(paths, begin, begin + period, segments)
     spans = np.diff(times, append=times[:, :1] + period[:, None])
     return periodic_orbits(flow, ensemble, free, states_at(flow, ensemble, paths, times), spans, accuracy)
@@ -150,7 +152,6 @@ def _at_level(
 ) -> tuple[PeriodicOrbit, np.ndarray]:
     """The orbits at this precision, and which of them are near enough to closing for a finer one."""
     shot, system = _best_shot(shooting, rows, guess, level), shooting.flow.system
-    scale = shooting.ensemble.scale[rows, None]
     with np.errstate(all="ignore"):
         gaps = shooting.gaps(rows, shot.nodes, shot.spans, max(level.tolerance / 100, FINEST))
         correction = -solve(shot.jacobian(), shooting.residual(rows, gaps))
@@ -168,22 +169,21 @@ def _at_level(
         radius, ahead, behind = abs(values).max(axis=2, initial=0)
         noise = np.fmin(abs(ahead - radius) + abs(behind - radius), abs(radius - guess.radius))
         curvature = abs(ahead - behind) * np.maximum(error / level.nudge - 1, 0)
-        carried = (shot.derivatives @ shot.first_rates[..., None])[..., 0]
-        trivial = np.prod((carried * shot.last_rates).sum(axis=2) / (shot.last_rates**2).sum(axis=2), axis=1)
-        radius_error = noise + curvature + radius * abs(trivial - 1) + level.tolerance / level.nudge * radius
-
-        apart = difference(system, nodes, nodes[:, :1]) / scale
-        kink = abs(shot.asymmetry).max(axis=(2, 3)) / abs(shot.derivatives).max(axis=(2, 3), initial=1)
-    swing = np.minimum(np.ptp(apart, axis=1).max(axis=1), 1)
+        size = abs(shot.derivatives).max(axis=(2, 3), initial=1)
+        missed = (shot.derivatives @ shot.first_rates[..., None])[..., 0] - shot.last_rates
+        defect = (abs(missed).max(axis=2) / abs(shot.last_rates).max(axis=2) / size).sum(axis=1)
+        radius_error = noise + curvature + np.maximum(radius, 1) * defect + radius * level.tolerance / level.nudge
+        kink = abs(shot.asymmetry).max(axis=(2, 3)) / size
+    swing = shooting.swing(rows, nodes, np.where(closes[:, None], spans, 0), level.tolerance)
     corner = (kink > CORNER).any(axis=1) & bool(switches(system).tests)
     found = PeriodicOrbit(nodes, spans, error, swing, values[0], radius, radius_error, corner, guess.steps)
-    return found, (gap < NEAR) & (swing > CLOSED)
+    return found, np.where(closes, swing > CLOSED, gap < NEAR)
 
 
 def _best_shot(shooting: Shooting, rows: np.ndarray, guess: PeriodicOrbit, level: Level) -> Shot:
     """Of Newton's iterates the last, or if they do not converge, the one with the least gap."""
-    best = last = shooting.shot(rows, guess.nodes, guess.spans, *level)
-    best = best[np.arange(len(rows))]
+    last = shooting.shot(rows, guess.nodes.copy(), guess.spans.copy(), *level)
+    best = last[np.arange(len(rows))]
 
     def linearised(live: np.ndarray, unknowns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         if unknowns.any():

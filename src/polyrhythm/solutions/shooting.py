@@ -12,10 +12,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from polyrhythm.circuit.influence import counters
 from polyrhythm.flow.ensemble import Ensemble
 from polyrhythm.flow.flow import Flow
 from polyrhythm.flow.space import difference
-from polyrhythm.solutions.sampling import restarted
+from polyrhythm.solutions.sampling import ranges, recorded, restarted
 from polyrhythm.tables import Table
 
 
@@ -79,6 +80,12 @@ class Shooting:
         ends = self.flow.ends(own, spans.ravel()).reshape(nodes.shape)
         self.steps[rows] += own.elapsed.reshape(spans.shape).sum(axis=1)
         return self._gaps(rows, nodes, ends)
+
+    def swing(self, rows: np.ndarray, nodes: np.ndarray, spans: np.ndarray, tolerance: float) -> np.ndarray:
+        """The widest range of a variable that must repeat, in units of its scale, and at most 1."""
+        low, high = ranges(recorded(self.flow, self._from(rows, nodes, tolerance), spans.ravel()))
+        widths = high.reshape(nodes.shape).max(axis=1) - low.reshape(nodes.shape).min(axis=1)
+        return np.delete(widths / self.ensemble.scale[rows], counters(self.flow.system), axis=1).max(axis=1).clip(max=1)
 
     def residual(self, rows: np.ndarray, gaps: np.ndarray) -> np.ndarray:
         """Each of Newton's steps stays on the section, so the last equation always holds."""

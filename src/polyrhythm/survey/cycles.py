@@ -15,7 +15,7 @@ from polyrhythm.solutions.sampling import after_resets, duty_cycles, step_length
 from polyrhythm.survey.survey import Survey, ensemble_on, survey
 from polyrhythm.tables import Table, counted, entry, slabs
 
-TOLERANCE = 1e-11
+TOLERANCES = (1e-11, 1e-13)  # the second where a kink, as of a square root, misleads the control of the steps
 FEWEST_STEPS = 256  # per cycle, so that the adjoint's nodes lie close even where the orbit is straight
 HELD = 2**21  # numbers in the recorded steps at a time
 
@@ -53,9 +53,10 @@ def limit_cycles(system: System, points: np.ndarray, phases: int, detail: int = 
         adjoint=np.full((count, phases, len(system.y)), np.nan),
         detail=np.full((count, detail, 3), np.nan),
     )
-    ok = np.flatnonzero(first.ok)
-    for part in slabs((4 * first.steps[ok] + phases) * len(system.y), HELD):
-        _fill(Flow(system), points[ok[part]], first[ok[part]], cycles, ok[part])
+    for tolerance in TOLERANCES:
+        left = np.flatnonzero(first.ok & ~cycles.ok)
+        for rows in (left[part] for part in slabs((4 * first.steps[left] + phases) * len(system.y), HELD)):
+            _fill(Flow(system), points[rows], first[rows], cycles, rows, tolerance)
     return cycles
 
 
@@ -72,9 +73,9 @@ def _status(system: System, run: Survey) -> str:
     )
 
 
-def _fill(flow: Flow, points: np.ndarray, first: Survey, cycles: Cycles, rows: np.ndarray) -> None:
+def _fill(flow: Flow, points: np.ndarray, first: Survey, cycles: Cycles, rows: np.ndarray, tolerance: float) -> None:
     """These rows of `cycles`, from the runs that came back to their own states."""
-    system, ensemble = flow.system, ensemble_on(flow.system, points, first, TOLERANCE)
+    system, ensemble = flow.system, ensemble_on(flow.system, points, first, tolerance)
     ensemble.longest = first.period / FEWEST_STEPS
     free = free_directions(system, points, (first.low + first.high) / 2, first.scale)
     orbits = orbits_through(flow, ensemble, free, first.period)

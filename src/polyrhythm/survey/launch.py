@@ -148,7 +148,7 @@ class Launcher:
         """
         at, width = self.at, len(self.system.variables)
         state = np.full((len(owner), width), np.nan)
-        if self.circuit.cells:
+        if self.circuit.has_parts:
             phases = at.orbit.shape[1]
             lags_of_parts = np.pad(lags, ((0, 0), (0, len(self.circuit.relays))))
             phase = np.repeat(-lags_of_parts * phases, np.diff(self.circuit.firsts), axis=1)
@@ -293,8 +293,3 @@ def _disagreement(coarse: np.ndarray, fine: np.ndarray) -> np.ndarray:
     with np.errstate(invalid="ignore"):
         error = np.sort(abs(coarse - fine).max(axis=2), axis=1)
     return np.where(np.isfinite(error[:, -1]), error[:, -3], np.inf)
-
-
-def basis(launcher: Launcher, point: int) -> np.ndarray:
-    values, vectors = np.linalg.eigh(launcher.free[point])
-    return np.eye(len(values)) if values.min() > 0.5 else vectors[:, values > 0.5]

@@ -60,7 +60,9 @@ def off_singularities(system: System, states: np.ndarray, points: np.ndarray) ->
     reads[:, [rate == 0 for rate in system.rates]] = False  # flags and constants keep their exact values
     # Each moves by another share, since the singularity may lie where two are equal.
     shares = ASIDE * np.linspace(1, 2, len(system.y))
-    return states + (undefined @ reads) * shares * np.where(states == 0, 1, abs(states))
+    shift = (undefined @ reads) * shares * np.where(states == 0, 1, abs(states))
+    with np.errstate(all="ignore"):  # downstream, or the first short steps would run into it again
+        return states + shift * np.where(velocity(system, states + shift, points) < 0, -1, 1)
 
 
 def _carried(lead_in: LeadIn, points: np.ndarray, end: np.ndarray) -> np.ndarray:

@@ -1,6 +1,6 @@
 """From the fates of the starts to basins.nc: order and name the attractors, and say what did not settle."""
 
-from dataclasses import replace
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -9,24 +9,24 @@ import xarray as xr
 from polyrhythm import statuses
 from polyrhythm.analyses.basins.drive import drive_variables
 from polyrhythm.analyses.basins.statistics import entropy_variables, fractions
-from polyrhythm.attractors.attractors import CAPTURE, Wandering
-from polyrhythm.attractors.description import Rhythm, unresolved
-from polyrhythm.attractors.entrainment import rhythm_of_cells
-from polyrhythm.attractors.finder import Finder
-from polyrhythm.attractors.runs import Unsettled
+from polyrhythm.attractors.profiles import CAPTURE
+from polyrhythm.attractors.rhythms import Rhythm
 from polyrhythm.attractors.search import Search
+from polyrhythm.attractors.trajectories import Unsettled
 from polyrhythm.circuit.symmetry import is_symmetric
 from polyrhythm.datasets import POINT, cell_coordinate, variable
 from polyrhythm.events.labels import labels
-from polyrhythm.events.names import firing_pattern
+from polyrhythm.events.names import firing_patterns
 from polyrhythm.flow.ensemble import Method
 from polyrhythm.lags import circular_difference, on_circle
 from polyrhythm.survey.launch import Launcher
 from polyrhythm.survey.starts import Starts
+from polyrhythm.tables import by_owner, ranks
 
 # A cell with no spikes oscillates if it swings by this share of the others' swing, or of twice its distance
 # from threshold.
 RIPPLE = 0.1
+MOVES = 1e-3  # of its scale: a smaller swing is none
 FEW = 0.05  # with no more of the starts unresolved, the status still begins with ok
 CAUSES = {
     Unsettled.DIVERGED: statuses.SOME_DIVERGE,
@@ -39,6 +39,7 @@ CAUSES = {
 FIELDS = {
     "period": ((), "time between onsets of the first cell that spikes", "time"),
     "full_period": ((), "time after which the whole state repeats", "time"),
+    "multiplier": ((), "largest modulus of a multiplier, but for time shift and conserved sums", "1"),
     "lag": (("cell",), "phase lag behind the first cell that spikes", "cycles"),
     "spikes": (("cell",), "spikes in one full period", "1"),
     "bursts": (("cell",), "bursts in one full period", "1"),
@@ -48,16 +49,18 @@ FIELDS = {
     "state": (("variable",), "a state on the attractor", "1"),
 }
 
-Slots = dict[int, Rhythm]  # in the order of a dataset, by their indices in a search; `unresolved` has -1
+UNRESOLVED, EMPTY = -1, -2  # in a slot of a dataset, where others hold an index into the catalogue
 
 
 class Fates(NamedTuple):
     """What became of the starts. Arrays have points along their first axis."""
 
     launcher: Launcher
-    finder: Finder
+    search: Search
     starts: Starts
-    fate: np.ndarray  # (point, start): the index of an attractor in the point's search, or why there is none
+    fate: (
+        np.ndarray
+    )  # (point, start): the index of an attractor in the search's catalogue, or why there is none
     stuck: np.ndarray  # a state of a start that did not settle
     mirrored: np.ndarray  # half of the grid of lags is the mirror image of the other half
 
@@ -65,8 +68,8 @@ class Fates(NamedTuple):
 def dataset(fates: Fates) -> xr.Dataset:
     launcher, starts = fates.launcher, fates.starts
     circuit, at, count = launcher.circuit, launcher.at, len(fates.fate)
-    codes, basin = slots(fates)
-    data, coords = attractor_variables(fates, codes, basin)
+    listed, basin = slots(fates)
+    data, coords = attractor_variables(fates, listed, basin)
     settled = fates.fate >= 0
     data |= {
         **entropy_variables(launcher, starts, np.where(settled, basin, -1), fates.fate != Unsettled.NOT_RUN),
@@ -76,7 +79,7 @@ def dataset(fates: Fates) -> xr.Dataset:
         "integrator": variable(POINT, launcher.integrators, "method of the sweep"),
         "step": variable(POINT, at.step, "time step; the mean, if it adapts", "time"),
     }
-    if circuit.cells:
+    if circuit.has_parts:
         lags = starts.lags.reshape(*starts.shape, -1)
         data["start_lag"] = variable((*starts.dims, "cell"), lags, "lag of each start", "cycles")
     for dim, size in zip(starts.dims, starts.shape, strict=True):
@@ -87,72 +90,52 @@ def dataset(fates: Fates) -> xr.Dataset:
     return xr.Dataset(data, coords, launcher.precision)
 
 
-def slots(fates: Fates) -> tuple[list[Slots], np.ndarray]:
-    """Each point's attractors in the order of a dataset, and each start's place among them.
+def slots(fates: Fates) -> tuple[np.ndarray, np.ndarray]:
+    """Each point's attractors (point, slot) in the order of a dataset, and each start's slot (point, start).
 
     Rests and orbits that no start reached, such as the images of others, come last.
     """
-    system, listed, basin = fates.launcher.system, [], np.zeros(fates.fate.shape, np.int16)
-    for point, (search, fate) in enumerate(zip(fates.finder.searches, fates.fate, strict=True)):
-        codes, firsts, index = np.unique(merged(search, fate), return_index=True, return_inverse=True)
-        found = list(zip(codes.tolist(), firsts.tolist(), strict=True))
-        found += [
-            (code, len(fate))
-            for code, other in enumerate(search.attractors)
-            if not isinstance(other, Wandering) and code not in codes
-        ]
-        rhythms = [
-            rhythm_of_cells(search, code) if code >= 0 else unresolved(system, fates.stuck[point])
-            for code, _ in found
-        ]
-        keys = [
-            (first == len(fate), not rhythm.name.startswith("wave"), rhythm.name, first)
-            for rhythm, (_, first) in zip(rhythms, found, strict=True)
-        ]
-        order = sorted(range(len(found)), key=keys.__getitem__)
-        listed.append({found[k][0]: rhythms[k] for k in order})
-        basin[point] = np.argsort(order)[index]
-    return listed, basin
+    catalogue, (points, starts) = fates.search.catalogue, fates.fate.shape
+    # Each point's unsettled starts get an index after those of the attractors.
+    known, owner = len(catalogue.owner), np.append(catalogue.owner, np.arange(points))
+    index = np.where(fates.fate >= 0, fates.fate, known + np.arange(points)[:, None])
+    first = np.full(len(owner), starts)
+    np.minimum.at(first, index.ravel(), np.tile(np.arange(starts), points))
+    name = np.append(catalogue.rhythm.name, ["unresolved"] * points).astype(str)
+    order = np.lexsort((first, name, ~np.strings.startswith(name, "wave"), first == starts, owner))
+    order = order[((first < starts) | np.pad(~catalogue.irregular, (0, points)))[order]]
+    slot = np.zeros(len(owner), np.int16)
+    slot[order] = ranks(owner[order])
+    return by_owner(owner[order], np.where(order < known, order, UNRESOLVED), points, EMPTY), slot[index]
 
 
-def merged(search: Search, fate: np.ndarray) -> np.ndarray:
-    """Fates with one index for groups of lanes that proved to be one attractor, and -1 for all unsettled."""
-    same = {id(each.rhythm): code for code, each in reversed(list(enumerate(search.attractors)))}
-    return np.array([*(same[id(each.rhythm)] for each in search.attractors), -1])[np.maximum(fate, -1)]
+def rhythms_at(fates: Fates, listed: np.ndarray) -> list[list[Rhythm]]:
+    """Those of each point's attractors, without `unresolved`."""
+    return [[fates.search.catalogue.rhythm[index] for index in own if index >= 0] for own in listed]
 
 
 def attractor_variables(
-    fates: Fates, codes: list[Slots], basin: np.ndarray
+    fates: Fates, listed: np.ndarray, basin: np.ndarray
 ) -> tuple[dict[str, xr.Variable], dict[str, xr.Variable]]:
     """What describes the attractors in these `slots` and their points, and the coordinates of it."""
-    launcher, fate = fates.launcher, fates.fate
-    circuit, at, listed, status = launcher.circuit, launcher.at, [], launcher.at.status.copy()
-    for point, own in enumerate(codes):
-        rhythms = list(own.values())
-        remarks = _name_subthreshold(launcher, point, rhythms)
-        listed.append(rhythms)
-        if at.runs[point]:
-            status[point] = _status(launcher, point, rhythms, fate[point], remarks)
-    shape, each = (len(listed), max(map(len, listed))), (POINT, "attractor")
-    sizes = {"cell": circuit.size, "variable": len(launcher.system.y)}
-    values = {
-        key: np.full((*shape, *map(sizes.__getitem__, dims)), np.nan) for key, (dims, *_) in FIELDS.items()
-    }
-    name, pattern = np.full(shape, "", object), np.full(shape, "", object)
-    for point, rhythms in enumerate(listed):
-        for slot, rhythm in enumerate(rhythms):
-            name[point, slot] = rhythm.name
-            for key, table in values.items():
-                table[point, slot] = getattr(rhythm, key)
+    launcher, fate, known = fates.launcher, fates.fate, fates.search.catalogue.rhythm
+    circuit, at, each = launcher.circuit, launcher.at, (POINT, "attractor")
+    others = Rhythm.unresolved(np.vstack([fates.stuck, np.nan * fates.stuck[:1]]), circuit.size)
+    others.name[-1] = ""
+    rows = np.select(
+        [listed >= 0, listed == UNRESOLVED], [listed, len(known) + np.arange(len(at))[:, None]], -1
+    )
+    rhythm = Rhythm.joined([known, others])[rows]
+    status = _statuses(launcher, rhythm, fate, _name_subthreshold(launcher, rhythm))
+    name, pattern, values = rhythm.name, np.full(listed.shape, "", object), vars(rhythm)
     lag = values["lag"] = on_circle(values["lag"], snap=5e-4)
     _rename_split_pairs(launcher, name, lag)
     label = labels(circuit, at.point, name, lag, values["bursts"])
     timed = np.isfinite(lag).any(axis=2)
-    pattern[timed] = [firing_pattern(lags) for lags in lag[timed]]
+    pattern[timed] = firing_patterns(lag[timed])
     # Starts run in random order, so those that the work covered are a fair sample.
     ran = (fate != Unsettled.NOT_RUN) | ~at.runs[:, None]
-    shares = [fractions(*own, shape[1]) for own in zip(basin, ran, fates.mirrored, strict=True)]
-    fraction, error = np.moveaxis(np.array(shares), 1, 0)
+    fraction, error = fractions(basin, ran, fates.mirrored, listed.shape[1])
     error[(name == "") | ~at.runs[:, None]] = np.nan
     data = {
         "name": variable(each, name, "attractor"),
@@ -162,7 +145,7 @@ def attractor_variables(
         "fraction_error": variable(each, error, "standard error of the fraction"),
         "starts_run": variable(POINT, ran.sum(axis=1) * at.runs, "number of starts that were run"),
         **{key: variable((*each, *dims), values[key], *about) for key, (dims, *about) in FIELDS.items()},
-        **drive_variables(launcher, listed),
+        **drive_variables(launcher, rhythm),
         "threshold": variable((POINT, "cell"), at.threshold, "onset threshold", "unit of the variable"),
         "status": variable(POINT, status, "status of the point"),
     }
@@ -171,44 +154,50 @@ def attractor_variables(
     return data, coords
 
 
-def _name_subthreshold(launcher: Launcher, point: int, rhythms: list[Rhythm]) -> list[str]:
-    """Rename the rhythms in which a cell oscillates without a spike, and return a remark on each such cell.
+def _name_subthreshold(launcher: Launcher, rhythm: Rhythm) -> dict[int, list[str]]:
+    """Rename the rhythms (point, slot) in which a cell oscillates without a spike. Returns remarks by point.
 
     Beside active cells, one that is known to spike elsewhere is held down by them, and stays silent.
     """
-    threshold, remarks = launcher.at.threshold[point], dict[int, str]()
-    spiking = [rhythm.spikes != 0 for rhythm in rhythms if rhythm.name != "unresolved"]
-    able = np.any([launcher.at.spikes[point] > 0, *spiking], axis=0)
-    for slot, rhythm in enumerate(rhythms):
-        if rhythm.name != "silent":
-            continue
-        quiet, swing = rhythm.spikes == 0, rhythm.high - rhythm.low
-        moves = swing > 1e-3 * launcher.at.scale[point, launcher.voltages]
-        if not quiet.all():
-            distance = abs(rhythm.high + rhythm.low - 2 * threshold)
-            moves &= ~able & (swing > RIPPLE * np.minimum(distance, swing[~quiet].max()))
-        for cell in np.flatnonzero(quiet & moves).tolist():
-            rhythms[slot] = replace(rhythm, name="subthreshold")
-            ends = {"low": rhythm.low[cell], "high": rhythm.high[cell], "threshold": threshold[cell]}
-            cell_name = launcher.system.variables[launcher.voltages[cell]]
-            remarks.setdefault(cell, statuses.SUBTHRESHOLD.format(cell=cell_name, **ends))
-    return list(remarks.values())
+    at, quiet, swing = launcher.at, rhythm.spikes == 0, rhythm.high - rhythm.low
+    able = (at.spikes > 0) | (~quiet & np.isfinite(swing)).any(axis=1)
+    distance = abs(rhythm.high + rhythm.low - 2 * at.threshold[:, None])
+    ripples = swing > RIPPLE * np.minimum(distance, swing.max(axis=2, where=~quiet, initial=0, keepdims=True))
+    moves = (
+        quiet & (swing > MOVES * at.scale[:, None, launcher.voltages]) & (rhythm.name == "silent")[..., None]
+    )
+    moves &= quiet.all(axis=2, keepdims=True) | (ripples & ~able[:, None])
+    rhythm.name[moves.any(axis=2)], remarks = "subthreshold", dict[int, list[str]]()
+    for point, cell in np.argwhere(moves.any(axis=1)).tolist():
+        own, variable = (point, moves[point, :, cell].argmax(), cell), launcher.voltages[cell]
+        ends = {"low": rhythm.low[own], "high": rhythm.high[own], "threshold": at.threshold[point, cell]}
+        remarks.setdefault(point, []).append(
+            statuses.SUBTHRESHOLD.format(cell=launcher.system.variables[variable], **ends)
+        )
+    return remarks
 
 
-def _status(
-    launcher: Launcher, point: int, rhythms: list[Rhythm], fate: np.ndarray, remarks: list[str]
-) -> str:
-    causes = [text for cause, text in CAUSES.items() if (fate == cause).any()]
-    if launcher.at.method[point] == Method.LSODA and launcher.asked is None:
-        remarks = [*remarks, statuses.LIBRARY_SOLVER]
-    if (fate == Unsettled.NOT_RUN).any():
-        remarks = [statuses.SAMPLED, *remarks]
-    off_orbit = launcher.circuit.cells and np.isnan(launcher.at.orbit[point, 0, 0])
-    if np.mean(fate[fate != Unsettled.NOT_RUN] < 0) > FEW:
-        return "; ".join([*causes, *[statuses.NOT_ALONE] * bool(off_orbit), *remarks])
-    if all(rhythm.name == "unresolved" or (rhythm.low == rhythm.high).all() for rhythm in rhythms):
-        return "; ".join([statuses.AT_REST, *causes])
-    return "; ".join([statuses.OFF_ORBIT if off_orbit else statuses.OK, *causes, *remarks])
+def _statuses(
+    launcher: Launcher, rhythm: Rhythm, fate: np.ndarray, remarks: dict[int, list[str]]
+) -> np.ndarray:
+    at, not_run = launcher.at, (fate == Unsettled.NOT_RUN).sum(axis=1)
+    failed = (fate < 0).sum(axis=1) - not_run > FEW * (fate.shape[1] - not_run)
+    rests = ~failed & ~(rhythm.low < rhythm.high).any(axis=(1, 2))
+    off_orbit = launcher.circuit.has_parts & np.isnan(at.orbit[:, 0, 0])
+    parts = {
+        statuses.OK: ~failed & ~rests & ~off_orbit,
+        statuses.OFF_ORBIT: ~failed & ~rests & off_orbit,
+        statuses.AT_REST: rests,
+        **{text: (fate == cause).any(axis=1) for cause, text in CAUSES.items()},
+        statuses.NOT_ALONE: failed & off_orbit,
+        statuses.SAMPLED: ~rests & (not_run > 0),
+    }
+    cases, index = np.unique(np.column_stack(list(parts.values())), axis=0, return_inverse=True)
+    status = np.array(["; ".join(compress(parts, case)) for case in cases], object)[index]
+    for point, own in remarks.items():
+        status[point] = "; ".join([status[point], *own])
+    status[~rests & (at.method == Method.LSODA) & (launcher.asked is None)] += f"; {statuses.LIBRARY_SOLVER}"
+    return np.where(at.runs, status, at.status)
 
 
 def _rename_split_pairs(launcher: Launcher, name: np.ndarray, lag: np.ndarray) -> None:

@@ -7,11 +7,11 @@ import numpy as np
 
 from polyrhythm import statuses
 from polyrhythm.analyses.basins.compute import follow_starts
-from polyrhythm.analyses.basins.dataset import Fates, slots
+from polyrhythm.analyses.basins.dataset import Fates, rhythms_at, slots
 from polyrhythm.analyses.basins.settings import BasinSettings
 from polyrhythm.analyses.diffusion.chain import diffusion_of
 from polyrhythm.analyses.diffusion.settings import DiffusionSettings
-from polyrhythm.attractors.description import Rhythm
+from polyrhythm.attractors.rhythms import Rhythm
 from polyrhythm.circuit.model import Circuit
 from polyrhythm.rare.rates import EXTRAPOLATED, SPLITTING, Switching, is_rough, switching
 from polyrhythm.settings import Integration
@@ -47,7 +47,7 @@ def estimates(
 
     found = rates(list(range(len(points))), known := _rhythms(fates))
     if len(strays := np.array([state for each in found.values() for state in each.strays])):
-        fates.finder.find(np.repeat(list(found), [len(each.strays) for each in found.values()]), strays)
+        fates.search.find(np.repeat(list(found), [len(each.strays) for each in found.values()]), strays)
         fewer, known = known, _rhythms(fates)
         if again := [row for row in found if len(known[row]) > len(fewer[row])]:
             found |= rates(again, known)
@@ -61,7 +61,7 @@ def estimates(
 
 
 def _rhythms(fates: Fates) -> list[list[Rhythm]]:
-    return [[rhythm for index, rhythm in own.items() if index >= 0] for own in slots(fates)[0]]
+    return rhythms_at(fates, slots(fates)[0])
 
 
 def _estimate(found: Switching) -> Estimate:

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from scipy.spatial import KDTree
 
-from polyrhythm.analyses.lag_equilibria import guesses, padded, stability_types, zeros
+from polyrhythm.analyses.lag_equilibria import guesses, stability_types, zeros
 from polyrhythm.analyses.reduction.lag_flow import LagFlow
 from polyrhythm.analyses.reduction.settings import ReductionSettings
 from polyrhythm.circuit.model import Circuit
@@ -14,6 +14,7 @@ from polyrhythm.datasets import POINT, cell_coordinate, in_rhythm_order, variabl
 from polyrhythm.events.names import FIVE, attractor_names, rhythm_of
 from polyrhythm.lags import circular_difference, on_circle
 from polyrhythm.statuses import COARSE_PHASES, CORNERS, MANY_EQUILIBRIA, OK
+from polyrhythm.tables import padded
 
 DENSITIES = (12, 36, 96)  # of the guesses; raised while the indices do not sum to zero
 # The flow of bursters turns at every spike. Equilibria are then missed in pairs, which the indices do not

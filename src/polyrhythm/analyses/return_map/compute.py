@@ -11,7 +11,6 @@ from polyrhythm.analyses.lag_equilibria import stability_types
 from polyrhythm.analyses.return_map.fixed_points import FixedPoints, fixed_points, follow
 from polyrhythm.analyses.return_map.settings import ReturnMapSettings
 from polyrhythm.analyses.return_map.unstable import completed
-from polyrhythm.attractors.finder import Finder
 from polyrhythm.attractors.search import Search
 from polyrhythm.circuit.model import Circuit
 from polyrhythm.circuit.switches import switches
@@ -72,13 +71,10 @@ def _geometry(launcher: Launcher, point: int, settings: ReturnMapSettings) -> xr
         return follow(launcher, np.full(len(states), point), states, cycles, fine=fine)
 
     def attractors(states: np.ndarray, modulated: bool) -> np.ndarray:
-        searches = [Search(launcher, each, SEARCH_SECONDS) for each in range(len(launcher.at))]
-        fate, _ = Finder(launcher, searches, SEARCH_CYCLES, 1).find(np.full(len(states), point), states)
-        found = [searches[point].rhythm(index) for index in np.unique(fate[fate >= 0])]
-        found = [
-            each for each in found if np.isfinite(each.lag).all() and (each.name == "modulated") == modulated
-        ]
-        return np.reshape([each.state for each in found], (-1, states.shape[1]))
+        search = Search(launcher, SEARCH_SECONDS, SEARCH_CYCLES, seed=1)
+        fate, _ = search.find(np.full(len(states), point), states)
+        found = search.catalogue.rhythm[np.unique(fate[fate >= 0])]
+        return found.state[np.isfinite(found.lag).all(axis=1) & ((found.name == "modulated") == modulated)]
 
     lags = lag_grid(settings.grid, 3)
     starts = launcher.states(np.full(len(lags), point), lags)

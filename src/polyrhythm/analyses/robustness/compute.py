@@ -4,16 +4,16 @@ import numpy as np
 import xarray as xr
 
 from polyrhythm.analyses.basins.compute import follow_starts
-from polyrhythm.analyses.basins.dataset import Slots, attractor_variables, slots
+from polyrhythm.analyses.basins.dataset import EMPTY, attractor_variables, rhythms_at, slots
 from polyrhythm.analyses.basins.settings import BasinSettings
 from polyrhythm.analyses.robustness.dataset import pulse_variables, with_remarks
 from polyrhythm.analyses.robustness.lifetimes import lifetimes
 from polyrhythm.analyses.robustness.point import Point
 from polyrhythm.analyses.robustness.settings import WORK_SECONDS, RobustnessSettings
-from polyrhythm.attractors.entrainment import rhythm_of_cells
 from polyrhythm.circuit.model import Circuit
 from polyrhythm.datasets import stacked
 from polyrhythm.settings import Integration
+from polyrhythm.tables import padded
 
 
 def robustness(
@@ -28,20 +28,24 @@ def robustness(
     starts = BasinSettings(grid=settings.grid, seed=settings.seed, work=settings.work, cycles=cycles)
     fates = follow_starts(circuit, points, starts, integration)
     listed, basin = slots(fates)
-    parts = []
-    for index, attractors in enumerate(listed):
-        point = Point(fates.finder, index, circuit.size, settings)
-        point.search.budget += settings.work * WORK_SECONDS - point.search.left
+    fates.search.work.left[:] = settings.work * WORK_SECONDS
+    parts, extended = [], []
+    for index, own in enumerate(listed):
+        point, attractors = Point(fates.search, index, settings), own[own != EMPTY].tolist()
         _try_pulses(point, attractors, np.bincount(basin[index], minlength=len(attractors)))
         parts.append(pulse_variables(point, attractors))
+        extended.append(np.array(attractors))
+    listed = padded(extended, EMPTY)
     data, coords = attractor_variables(fates, listed, basin)
-    under_noise = stacked(lifetimes(circuit, points, listed, settings, integration))
+    under_noise = stacked(
+        lifetimes(circuit, points, extended, rhythms_at(fates, listed), settings, integration)
+    )
     return with_remarks(
         xr.Dataset({**data, **stacked(parts), **under_noise}, coords, fates.launcher.precision)
     )
 
 
-def _try_pulses(point: Point, attractors: Slots, starts: np.ndarray) -> None:
+def _try_pulses(point: Point, attractors: list[int], starts: np.ndarray) -> None:
     """On the attractors with the most `starts` first, should the work run out. New ones join `attractors`."""
     waiting = [code for _, code in sorted(zip(-starts, attractors, strict=True)) if code >= 0]
     if not waiting:
@@ -51,5 +55,5 @@ def _try_pulses(point: Point, attractors: Slots, starts: np.ndarray) -> None:
         point.try_pulses(code, largest)
         for new in point.found():
             if new not in attractors:
-                attractors[new] = rhythm_of_cells(point.search, new)
+                attractors.append(new)
                 waiting.append(new)

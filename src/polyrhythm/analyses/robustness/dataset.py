@@ -6,7 +6,6 @@ import numpy as np
 import xarray as xr
 
 from polyrhythm import statuses
-from polyrhythm.analyses.basins.dataset import Slots
 from polyrhythm.analyses.robustness.point import Point
 from polyrhythm.datasets import variable
 
@@ -38,11 +37,11 @@ FIELDS = {
 }
 
 
-def pulse_variables(point: Point, attractors: Slots) -> xr.Dataset:
+def pulse_variables(point: Point, attractors: list[int]) -> xr.Dataset:
     """Of one point."""
     settings, slot_of = point.settings, {code: slot for slot, code in enumerate(attractors) if code >= 0}
     sizes = dict(zip(MAP, (len(attractors), point.cells, 2 * settings.sizes, settings.phases), strict=True))
-    sizes["variable"] = len(point.search.scale)
+    sizes["variable"] = len(point.at.scale)
     values = {
         key: np.full([sizes[dim] for dim in dims], missing, object if isinstance(missing, str) else None)
         for key, (dims, missing, *_) in FIELDS.items()

@@ -4,8 +4,8 @@ import numpy as np
 import xarray as xr
 
 from polyrhythm import statuses
-from polyrhythm.analyses.basins.dataset import Slots
 from polyrhythm.analyses.robustness.settings import RobustnessSettings
+from polyrhythm.attractors.rhythms import Rhythm
 from polyrhythm.circuit.model import Circuit
 from polyrhythm.datasets import variable
 from polyrhythm.rare.rates import Switching, switching
@@ -16,12 +16,12 @@ from polyrhythm.survey.noise import noisy_launcher
 def lifetimes(
     circuit: Circuit,
     points: np.ndarray,
-    listed: list[Slots],
+    listed: list[np.ndarray],
+    rhythms: list[list[Rhythm]],
     settings: RobustnessSettings,
     integration: Integration,
 ) -> list[xr.Dataset]:
-    """A dataset for each point, along the attractors that are `listed` there."""
-    rhythms = [[rhythm for code, rhythm in own.items() if code >= 0] for own in listed]
+    """A dataset for each point, along the attractors that are `listed` there, which have these `rhythms`."""
     if settings.sigma:
         found = switching(
             noisy_launcher(circuit, points, integration),
@@ -37,8 +37,8 @@ def lifetimes(
     return [_dataset(*pair) for pair in zip(found, listed, strict=True)]
 
 
-def _dataset(found: Switching, attractors: Slots) -> xr.Dataset:
-    slots, count = np.flatnonzero(np.array(list(attractors)) >= 0), len(attractors)
+def _dataset(found: Switching, attractors: np.ndarray) -> xr.Dataset:
+    slots, count = np.flatnonzero(attractors >= 0), len(attractors)
     kept = found.status != statuses.RARE_UNCONVERGED
     numbers, texts = np.full((3, count), np.nan), np.full((2, count), "", object)
     numbers[:, slots[kept]] = np.array([-found.log10_escape, found.log10_escape_error, found.tolerance])[

@@ -6,13 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from polyrhythm import statuses
-from polyrhythm.analyses.basins.dataset import merged
-from polyrhythm.analyses.robustness.orbit import Orbit
+from polyrhythm.analyses.robustness.phased import Phased
 from polyrhythm.analyses.robustness.pulses import PulseSearch
 from polyrhythm.analyses.robustness.scans import OutOfWork, Window
 from polyrhythm.analyses.robustness.settings import RobustnessSettings
-from polyrhythm.attractors.attractors import Wandering
-from polyrhythm.attractors.finder import Finder
+from polyrhythm.attractors.search import Search
 
 CLOSE = 0.95  # of the reported pulse: that a smaller one than this may switch is worth a remark
 
@@ -27,7 +25,7 @@ class Map(NamedTuple):
 
 @dataclass
 class Pulses:
-    """Of one attractor. Cells count from 0, and attractors by their indices in the point's search."""
+    """Of one attractor. Cells count from 0, and attractors by their indices in the search's catalogue."""
 
     maps: dict[int, Map] = field(default_factory=dict)
     smallest: Window | None = None
@@ -62,38 +60,37 @@ class Renumbering(NamedTuple):
 
 
 class Point:
-    def __init__(self, finder: Finder, point: int, cells: int, settings: RobustnessSettings) -> None:
-        self.finder, self.point, self.cells, self.settings = finder, point, cells, settings
-        self.search = finder.searches[point]
-        self.orbits: dict[int, Orbit] = {}
+    def __init__(self, search: Search, point: int, settings: RobustnessSettings) -> None:
+        self.search, self.catalogue, self.point, self.settings = search, search.catalogue, point, settings
+        self.at, self.cells = search.launcher.at[point], search.launcher.circuit.size
+        self.orbits: dict[int, Phased] = {}
         self.pulses: dict[int, Pulses] = {}
 
-    def orbit(self, code: int) -> Orbit:
+    def orbit(self, code: int) -> Phased:
         if code not in self.orbits:
-            self.orbits[code] = Orbit(self.finder, self.point, code)
+            self.orbits[code] = Phased(self.search, code)
         return self.orbits[code]
 
     def found(self) -> list[int]:
-        """All attractors that the point's search has come upon, by starts or by pulses."""
-        proven = [code for code, each in enumerate(self.search.attractors) if each.rhythm is not None]
-        return np.unique(merged(self.search, np.array(proven, int))).tolist()
+        """All attractors that the search has come upon at this point, by starts or by pulses."""
+        return np.flatnonzero(self.catalogue.owner == self.point).tolist()
 
     def largest(self, codes: list[int]) -> np.ndarray:
         """Each cell's largest pulse, from the range that it covers alone and on these attractors."""
-        launcher, rhythms = self.search.launcher, [self.search.rhythm(code) for code in codes]
-        covered = np.ptp([end for each in rhythms for end in (each.low, each.high)], axis=0)
+        rhythms, voltages = self.catalogue.rhythm[codes], self.search.launcher.voltages[: self.cells]
+        covered = rhythms.high.max(axis=0) - rhythms.low.min(axis=0)
         # A cell that only ever rests has no range but the way to its threshold.
-        to_spike = abs(self.search.threshold - rhythms[0].low)
-        largest = self.settings.largest * np.max([covered, to_spike, self.search.scale[launcher.voltages]], 0)
-        is_angle = np.isin(launcher.voltages, launcher.system.angles)
-        return np.where(is_angle, min(2 * self.settings.largest, 1) * np.pi, largest)[: self.cells]
+        to_spike = abs(self.at.threshold[: self.cells] - rhythms.low[0])
+        largest = self.settings.largest * np.max([covered, to_spike, self.at.scale[voltages]], 0)
+        is_angle = np.isin(voltages, self.search.launcher.system.angles)
+        return np.where(is_angle, min(2 * self.settings.largest, 1) * np.pi, largest)
 
     def try_pulses(self, code: int, largest: np.ndarray) -> None:
         """Fill in `pulses` for this attractor and its images."""
         if code in self.pulses:
             return
         self.pulses[code] = found = Pulses()
-        if isinstance(self.search.attractors[code], Wandering):
+        if self.catalogue.irregular[code]:
             found.status = statuses.NO_PHASE
         elif self.changes_a_constant():
             found.status = statuses.CONSERVED_ONSET
@@ -113,20 +110,21 @@ class Point:
 
     def changes_a_constant(self) -> bool:
         launcher = self.search.launcher
-        kicks = np.diag(self.search.scale)[launcher.voltages[: self.cells]]
+        kicks = np.diag(self.at.scale)[launcher.voltages[: self.cells]]
         lost = kicks - launcher.allowed(np.full(len(kicks), self.point), kicks)
-        return not np.allclose(lost / self.search.scale, 0, atol=1e-6)
+        return not np.allclose(lost / self.at.scale, 0, atol=1e-6)
 
     def renumberings(self, code: int) -> list[tuple[int, Renumbering]]:
         """The attractor's image under each of the point's symmetries, and how to get there."""
         orbit, found = self.orbit(code), []
-        if not orbit.rests and not self.search.rhythm(code).spikes.any():
+        if not (orbit.rests or orbit.spikes):
             return []  # no onset tells its phase
-        for (cells, columns), images in zip(self.search.symmetries, self.search.images, strict=True):
-            if code in images:
-                zero = np.empty_like(orbit.zero)
-                zero[columns] = self.orbit(images[code]).zero
-                found.append((images[code], Renumbering(cells, images, orbit.phase_of(zero))))
+        symmetries, codes = self.catalogue.symmetries[self.point], self.found()
+        for slot in np.flatnonzero(self.catalogue.images[code] >= 0):
+            images = {each: image for each in codes if (image := int(self.catalogue.images[each, slot])) >= 0}
+            zero, cells = np.empty_like(orbit.zero), tuple(symmetries.cells[slot].tolist())
+            zero[symmetries.variables[slot]] = self.orbit(images[code]).zero
+            found.append((images[code], Renumbering(cells, images, orbit.phase_of(zero))))
         return found
 
     def equal_maps(self, code: int, cell: int, own: Map) -> dict[int, Map]:

@@ -7,7 +7,7 @@ phases are scanned at one size after another, and below the best size, all sizes
 
 import numpy as np
 
-from polyrhythm.analyses.robustness.orbit import Orbit
+from polyrhythm.analyses.robustness.phased import Phased
 from polyrhythm.analyses.robustness.scans import SPLIT, THINNEST, Scanner, Trials, Window
 from polyrhythm.lags import circular_difference
 
@@ -30,7 +30,7 @@ Pulse = tuple[int, float]  # cell and size
 
 
 class PulseSearch(Scanner):
-    def __init__(self, orbit: Orbit, phases: int) -> None:
+    def __init__(self, orbit: Phased, phases: int) -> None:
         super().__init__(orbit)
         self.phases = orbit.phases(phases)
         self.largest: dict[int, float] = {}  # the cells that were mapped, each with its largest pulse

@@ -5,8 +5,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from polyrhythm.analyses.robustness.orbit import Orbit
-from polyrhythm.attractors.runs import Unsettled
+from polyrhythm.analyses.robustness.phased import Phased
+from polyrhythm.attractors.trajectories import Unsettled
 from polyrhythm.tables import Table
 
 # A region of switches that is thinner could be hit by no experiment, and by few simulations.
@@ -50,9 +50,9 @@ class Trials(Table):
 
 
 class Scanner:
-    """On one attractor. Cells count from 0, and attractors by their indices in the point's search."""
+    """On one attractor. Cells count from 0, and attractors by their indices in the search's catalogue."""
 
-    def __init__(self, orbit: Orbit) -> None:
+    def __init__(self, orbit: Phased) -> None:
         self.orbit, self.narrowest = orbit, NARROWEST / orbit.cycles
         self.switches = Trials(*np.zeros((2, 0), int), *np.zeros((2, 0)))  # all that were seen
         self.least_unsettled = np.inf  # of all sizes that were tried
@@ -64,7 +64,7 @@ class Scanner:
 
     def fates(self, trials: Trials, states: np.ndarray | None = None) -> np.ndarray:
         """`states` are some on the runs that follow these pulses, if any are at hand."""
-        if self.orbit.search.left < 0:
+        if self.orbit.search.work.left[self.orbit.point] < 0:
             raise OutOfWork
         if states is None:
             states = self.orbit.course(trials.cell, trials.size, trials.phase).state

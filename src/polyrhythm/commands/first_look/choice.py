@@ -8,8 +8,7 @@ import numpy as np
 
 from polyrhythm.analyses.basins.settings import WORK_SECONDS
 from polyrhythm.analyses.task import Task
-from polyrhythm.attractors.search import PROOF
-from polyrhythm.attractors.witnesses import WITNESSES
+from polyrhythm.attractors.irregular import PROOF, REPRESENTATIVES
 from polyrhythm.circuit.influence import without_idle_resets
 from polyrhythm.circuit.load import read_any, with_thresholds
 from polyrhythm.circuit.model import AUTO, Circuit, Onset
@@ -75,7 +74,7 @@ def choose(file: str, onsets: Sequence[str] = (), parameter_set: str | None = No
 def _effort(seen: Preview, remarks: list[str]) -> dict[str, int]:
     """The `basins` block."""
     pair = seen.circuit.has_parts and seen.circuit.size == 2
-    if not seen.oscillates or WITNESSES * PROOF * seen.cycle_seconds < WORK_SECONDS / 2:
+    if not seen.oscillates or REPRESENTATIVES * PROOF * seen.cycle_seconds < WORK_SECONDS / 2:
         return {"grid": PAIR_GRID if pair else GRID}
     remarks.append(
         f"A cycle takes long to compute, so the study runs few starts, for {DEAR_CYCLES} cycles. To be surer,"
