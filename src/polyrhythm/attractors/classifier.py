@@ -145,7 +145,12 @@ class Classifier:
             if (stable := orbits.stable).any():
                 self.catalogue.add(profiles_of(launcher, own[stable], ensemble[stable], orbits[stable]))
             yield Followed(
-                rows, ensemble, paths, np.isfinite(back.period), stable, orbits.neutral | (back.missed < EXACT) | (near & back.drifts)
+                rows,
+                ensemble,
+                paths,
+                np.isfinite(back.period),
+                stable,
+                orbits.neutral | (back.missed < EXACT) | (near & back.drifts),
             )
 
     def _tried(

@@ -52,7 +52,9 @@ def project(
     followed to second order, so a trajectory keeps to its basin; a projection that was too long is taken back.
     """
     unknown = np.full(ensemble.state.shape, np.nan)
-    last = Projection(period.copy(), ensemble.state.copy(), unknown, np.full(len(ensemble), FIRST), np.ones(len(ensemble)))
+    last = Projection(
+        period.copy(), ensemble.state.copy(), unknown, np.full(len(ensemble), FIRST), np.ones(len(ensemble))
+    )
     live, done = np.arange(len(ensemble)), np.zeros(len(ensemble))
     while len(live):
         own, before = ensemble[live], last[live]
@@ -63,14 +65,21 @@ def project(
         size, first = abs(drift).max(axis=1), np.isnan(before.speed)
         turn = abs(drift - before.drift).max(axis=1) / (np.maximum(size, before.speed) + STOPPED)
         kept = first | (turn < 2.5 * TURN) | (before.length < 1)
-        bend = np.where((kept & ~first)[:, None], (drift - before.drift) / (before.length + before.relaxation + 1)[:, None], 0)
+        bend = np.where(
+            (kept & ~first)[:, None],
+            (drift - before.drift) / (before.length + before.relaxation + 1)[:, None],
+            0,
+        )
         growth = np.where(first, 1, np.where(kept, np.clip(TURN / (turn + 1e-9), 0.3, 2), 0.25))
         now = Projection(
             before.period,
             np.where(kept[:, None], own.state, before.origin),
             np.where(kept[:, None], drift, before.drift),
             np.maximum(before.length * growth, 0.5),
-            np.minimum(before.relaxation + ((growth < 1) & (before.length < WORTH * before.relaxation)), MOST_RELAXATION),
+            np.minimum(
+                before.relaxation + ((growth < 1) & (before.length < WORTH * before.relaxation)),
+                MOST_RELAXATION,
+            ),
         )
         now.length = np.minimum(now.length, LONGEST / (now.speed + 1e-300))
         done[live] += (before.relaxation + 1) / 2

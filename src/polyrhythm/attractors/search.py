@@ -127,7 +127,10 @@ class Search:
         """Half a trajectory's age, or all of it while it is cheap and has somewhere to stop."""
         age, trapped = runs.age, self.catalogue.has_regions[runs.owner]
         doubled = np.minimum(age, self._cheap_age(runs) - age) * (trapped | (age >= YOUNG))
-        length, left = np.maximum(np.maximum(age / 2, doubled), TRAPPED_EPOCH * trapped), self.cycles * (1 + 2e-9) - age
+        length, left = (
+            np.maximum(np.maximum(age / 2, doubled), TRAPPED_EPOCH * trapped),
+            self.cycles * (1 + 2e-9) - age,
+        )
         # The last epoch is no stub.
         return np.maximum(np.where(left < np.maximum(age, length), left, length), SHORTEST_EPOCH)
 

@@ -172,7 +172,9 @@ def _at_level(
         size = abs(shot.derivatives).max(axis=(2, 3), initial=1)
         missed = (shot.derivatives @ shot.first_rates[..., None])[..., 0] - shot.last_rates
         defect = (abs(missed).max(axis=2) / abs(shot.last_rates).max(axis=2) / size).sum(axis=1)
-        radius_error = noise + curvature + np.maximum(radius, 1) * defect + radius * level.tolerance / level.nudge
+        radius_error = (
+            noise + curvature + np.maximum(radius, 1) * defect + radius * level.tolerance / level.nudge
+        )
         kink = abs(shot.asymmetry).max(axis=(2, 3)) / size
     swing = shooting.swing(rows, nodes, np.where(closes[:, None], spans, 0), level.tolerance)
     corner = (kink > CORNER).any(axis=1) & bool(switches(system).tests)

@@ -85,7 +85,11 @@ class Shooting:
         """The widest range of a variable that must repeat, in units of its scale, and at most 1."""
         low, high = ranges(recorded(self.flow, self._from(rows, nodes, tolerance), spans.ravel()))
         widths = high.reshape(nodes.shape).max(axis=1) - low.reshape(nodes.shape).min(axis=1)
-        return np.delete(widths / self.ensemble.scale[rows], counters(self.flow.system), axis=1).max(axis=1).clip(max=1)
+        return (
+            np.delete(widths / self.ensemble.scale[rows], counters(self.flow.system), axis=1)
+            .max(axis=1)
+            .clip(max=1)
+        )
 
     def residual(self, rows: np.ndarray, gaps: np.ndarray) -> np.ndarray:
         """Each of Newton's steps stays on the section, so the last equation always holds."""

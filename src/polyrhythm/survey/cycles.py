@@ -73,7 +73,9 @@ def _status(system: System, run: Survey) -> str:
     )
 
 
-def _fill(flow: Flow, points: np.ndarray, first: Survey, cycles: Cycles, rows: np.ndarray, tolerance: float) -> None:
+def _fill(
+    flow: Flow, points: np.ndarray, first: Survey, cycles: Cycles, rows: np.ndarray, tolerance: float
+) -> None:
     """These rows of `cycles`, from the runs that came back to their own states."""
     system, ensemble = flow.system, ensemble_on(flow.system, points, first, tolerance)
     ensemble.longest = first.period / FEWEST_STEPS
