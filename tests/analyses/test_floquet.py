@@ -112,6 +112,31 @@ def test_a_jump_in_the_rates_enters_the_multiplier(tmp_path):
     assert "the rates jump" in bifurcations(circuit, grid, BifurcationSettings(), [first], tmp_path).failures
 
 
+@pytest.mark.parametrize(
+    ("rates", "state", "cause"),
+    [
+        # Between their passages through 0, the cell that is behind is slowed if it is a, and else sped up.
+        (
+            "a'=1+sin(b-a)-k*heav(sin(b))*heav(-sin(a))\nb'=1+sin(a-b)+2*k*heav(sin(a))*heav(-sin(b))",
+            [1, 1],
+            "coincide",
+        ),
+        # x sticks at 0 while its drive is weak.
+        ("a'=1+sin(b-a)+k*x/10\nb'=1+sin(a-b)+k*x/10\nx'=2*cos(a)-x+1-2*heav(x)", [0, 0, 0.4], "slides"),
+    ],
+    ids=["corner", "sliding"],
+)
+def test_an_orbit_without_multipliers_fails_with_its_cause(rates, state, cause, tmp_path):
+    circuit = load_circuit(
+        written(tmp_path, f"par k=0.4\n{rates}\n@ fold=a,fold=b\n", "pair.ode"), ["a", "b"], 2.0
+    )
+    first = FirstOrbit(
+        "synchrony", np.array([0.4]), np.array(state), 2 * np.pi, np.zeros(2), *np.full((2, 2), [[1], [2]])
+    )
+    found = floquet(circuit, Grid({}, circuit.defaults), FloquetSettings(), [first], tmp_path)
+    assert found.status.sel(rhythm="synchrony") == "failed" and cause in found.failures
+
+
 def test_a_branch_is_left_where_its_work_runs_out(tmp_path):
     circuit = load_circuit(written(tmp_path, PHASES))
     grid = Grid({"pull": np.array([-0.05, -0.06, -0.5])}, circuit.defaults)

@@ -115,11 +115,13 @@ def test_the_tuned_auto_takes_the_steps_of_the_shipped_one(fhn, simulated, monke
     attempt, gaps = Auto._attempt, []
 
     def both(auto, start, constants, tuned):
-        ours, shipped = (attempt(auto, start, constants, each) for each in (True, False))
-        for a, b in zip(ours[0], shipped[0], strict=True):
-            # The states are on meshes that each run has moved in its own way.
-            gaps.append(max(abs(a.point - b.point).max(), abs(a.period / b.period - 1)))
-        return ours
+        # On one mesh: its adaptation would blow rounding up to the size of the mesh's own error.
+        ours, shipped = (attempt(auto, start, constants | {"IAD": 0}, each)[0] for each in (True, False))
+        gaps.extend(
+            abs(np.append(a.par - b.par, a.states - b.states)).max()
+            for a, b in zip(ours, shipped, strict=True)
+        )
+        return attempt(auto, start, constants, tuned)
 
     first = those_at(simulated, points_of(fhn, REFERENCE["orbits"][0])[0])[:1]
     grid = grid_of(fhn, **dict(zip(fhn.defaults, first[0].point, strict=True)) | {"g": [0.9, 1]})
@@ -179,7 +181,7 @@ def test_uncoupled_cell(fhn, tmp_path):
     )
     with start_auto(fhn.cells[0], [first], tmp_path, 60, 10**5) as auto:
         orbit = corrected(auto, first)
-    assert orbit.period * auto.model.time_unit == pytest.approx(row["period"], rel=1e-6)
+    assert orbit.period == pytest.approx(row["period"], rel=1e-6)
 
 
 def test_a_bursters_orbit_is_found_from_a_state_with_shifted_spikes(tmp_path):
@@ -191,7 +193,7 @@ def test_a_bursters_orbit_is_found_from_a_state_with_shifted_spikes(tmp_path):
     first = FirstOrbit("pacemaker", points_of(circuit, {})[0], state, 10.5828, lag, np.ones(3), thresholds)
     with start_auto(circuit.network, [first], tmp_path, 60, 10**5) as auto:
         orbit = corrected(auto, first)
-    assert orbit.period * auto.model.time_unit == pytest.approx(first.period, rel=1e-4)
+    assert orbit.period == pytest.approx(first.period, rel=1e-4)
     assert orbit.lags == pytest.approx(lag, abs=1e-3) and orbit.radius < 1
 
 

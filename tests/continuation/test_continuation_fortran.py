@@ -1,5 +1,6 @@
 """The generated Fortran, and finding AUTO."""
 
+import ctypes
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -15,11 +16,21 @@ from polyrhythm.circuit.load import load_circuit
 from polyrhythm.circuit.model import Onset, System, parameter_symbols, state_symbols
 from polyrhythm.circuit.parse import BUILTINS
 from polyrhythm.continuation.auto.install import MISSING, find_auto
-from polyrhythm.continuation.auto.monodromy import linearise
+from polyrhythm.continuation.auto.monodromy import monodromy
 from polyrhythm.continuation.auto.program import Model, Program
 from polyrhythm.errors import InputError
 
 needs_auto = pytest.mark.skipif(find_auto() is None, reason=MISSING)
+
+
+def jacobians(program, state, point):
+    """In the state and then in the parameters."""
+    parts = [np.empty((len(state), len(each)), order="F") for each in (state, point)]
+    for routine, part in zip(
+        (program.library.state_jacobian, program.library.parameter_jacobian), parts, strict=True
+    ):
+        routine(state.tobytes(), point.tobytes(), ctypes.c_void_p(part.ctypes.data))
+    return parts
 
 
 def assert_agrees(system, state, point, folder):
@@ -30,7 +41,7 @@ def assert_agrees(system, state, point, folder):
     change = velocity(system, *np.hsplit(ahead, [len(state)])) - velocity(
         system, *np.hsplit(behind, [len(state)])
     )
-    jacobian = np.hstack([program.state_jacobian(state, point), program.parameter_jacobian(state, point)])
+    jacobian = np.hstack(jacobians(program, state, point))
     np.testing.assert_allclose(jacobian, change.T / 2e-7, rtol=1e-6, atol=1e-7)
     return program
 
@@ -43,7 +54,7 @@ def test_jacobians_match_finite_differences(name, tmp_path):
     point = np.array(list(circuit.defaults.values()))
     program = assert_agrees(circuit.network, state, point, tmp_path)
     for extreme in (-1e4, 1e4):
-        assert np.isfinite(program.state_jacobian(state + extreme, point)).all()
+        assert np.isfinite(jacobians(program, state + extreme, point)[0]).all()
 
 
 @needs_auto
@@ -101,11 +112,12 @@ def ring(size):
 @needs_auto
 def test_forty_variables_give_the_same_multipliers_on_one_thread_and_on_many(tmp_path):
     size, times = 40, np.linspace(0, 2 * np.pi, 31)
-    model = Model(Program(ring(size), tmp_path), np.ones(size), 1.0)
+    system = ring(size)
+    model = Model(system, Program(system, tmp_path), np.ones(size), 1.0, np.zeros(1))
     pulls = np.linspace(0.05, 0.4, 16)
 
     def multipliers(pull):
-        return linearise(model, np.array([pull]), times, np.outer(times, np.ones(size))).multipliers
+        return monodromy(model, np.array([pull]), times, np.outer(times, np.ones(size))).multipliers
 
     alone = list(map(multipliers, pulls))
     with ThreadPoolExecutor(8) as pool:
@@ -129,7 +141,7 @@ rates = tuple(-p[0] * u * int(k < 12) for k, u in enumerate(y))
 system = System(names, ("rate",), rates, (1.0,) * 512, (Onset(0, 0.0),))
 program, ones = Program(system, Path(sys.argv[1])), np.ones(512)
 threading.stack_size(512 * 1024)
-work = lambda: print(program.variations(np.array([0.1]), ones[None], ones[:1], ones).derivatives[0].trace())
+work = lambda: print(program.rates(ones, ones[:1]).sum())
 threading.Thread(target=work).start()
 """
 
@@ -137,4 +149,4 @@ threading.Thread(target=work).start()
 @needs_auto
 def test_the_largest_circuit_fits_a_small_threads_stack(tmp_path):
     done = subprocess.run([sys.executable, "-c", LARGEST, tmp_path], capture_output=True, check=True)
-    assert float(done.stdout) == pytest.approx(500 + 12 * np.exp(-0.1), rel=1e-8)
+    assert float(done.stdout) == -12

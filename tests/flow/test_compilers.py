@@ -43,7 +43,7 @@ AND_AUTO = """
     from polyrhythm.continuation.auto.start import start_auto
     from polyrhythm.continuation.auto.first_orbit import FirstOrbit
 
-    first = FirstOrbit("wave", point, np.zeros(2), 2 * math.pi, np.zeros(2), np.ones(2), np.zeros(2))
+    first = FirstOrbit("wave", point, np.zeros(2), 2 * math.pi, *np.zeros((3, 0)))
     with start_auto(system, [first], pathlib.Path("logs"), 60, 1) as auto:
         assert abs(auto.model.program.rates(state, point)[0] - 1 - math.sin(0.5)) < 1e-12
         subprocess.run([auto.model.program.executable], input=b"", cwd=auto.scratch, capture_output=True)

@@ -13,8 +13,8 @@ from polyrhythm.analyses.bifurcations.curves import NEARLY_SAME, ON_CIRCLE, SAME
 from polyrhythm.continuation.auto.branch import RUN, STEP, TINY_STEP, follow
 from polyrhythm.continuation.auto.first_orbit import FirstOrbit
 from polyrhythm.continuation.auto.grid_orbits import GridOrbits, parallel
-from polyrhythm.continuation.auto.orbit import ANGLE, TYPES, Frame, Orbit
 from polyrhythm.continuation.auto.runner import Steps
+from polyrhythm.continuation.auto.solution import ANGLE, TYPES, Frame, Solution
 from polyrhythm.continuation.auto.start import corrected
 from polyrhythm.events.firing import spike_pattern
 from polyrhythm.grid import describe
@@ -145,12 +145,12 @@ class Borders:
                     return True
         return False
 
-    def _decoupling(self, orbit: Orbit) -> bool:
+    def _decoupling(self, orbit: Solution) -> bool:
         """Where the coupling changes its sign every rhythm changes its stability, in no bifurcation."""
         point = orbit.point
         return self.uncoupled(np.where(abs(point) < SAME * self.spans, 0, point))
 
-    def _framed(self, orbit: Orbit, axis: int) -> Orbit:
+    def _framed(self, orbit: Solution, axis: int) -> Solution:
         """The orbit in the box's coordinates, with the given axis first."""
         order = [axis, 1 - axis][: len(self.columns)]
         directions = np.zeros((2, len(self.low)))
@@ -161,7 +161,7 @@ class Borders:
     def _at(self, point: np.ndarray) -> np.ndarray:
         return (point - self.low)[self.columns] / self.spans[self.columns]
 
-    def _on(self, curves: Sequence[Curve], orbit: Orbit) -> bool:
+    def _on(self, curves: Sequence[Curve], orbit: Solution) -> bool:
         return any(curve.holds(orbit, self.spans, self.lines.symmetries) for curve in curves)
 
 
@@ -170,7 +170,7 @@ def _kind(first: FirstOrbit) -> tuple[str, tuple[int, ...]]:
     return first.rhythm, spike_pattern(first.spikes)
 
 
-def _is_resonance(curve: Curve, orbit: Orbit) -> bool:
+def _is_resonance(curve: Curve, orbit: Solution) -> bool:
     if curve.kind == "torus":
         return curve.angle(orbit) > np.pi - ON_CIRCLE
     return curve.kind == "flip" and bool(abs(curve.others(orbit)[:1].sum() + 1) < ON_CIRCLE)

@@ -17,8 +17,8 @@ from polyrhythm.circuit.model import Circuit
 from polyrhythm.continuation.auto.branch import NEAR
 from polyrhythm.continuation.auto.first_orbit import FirstOrbit
 from polyrhythm.continuation.auto.grid_orbits import GridOrbits, Index, nearest, point_at
-from polyrhythm.continuation.auto.orbit import Orbit
 from polyrhythm.continuation.auto.runner import Auto
+from polyrhythm.continuation.auto.solution import Solution
 from polyrhythm.continuation.auto.start import is_uncoupled, start_auto
 from polyrhythm.continuation.auto.symmetries import Symmetries
 from polyrhythm.datasets import axis_name, variable
@@ -50,7 +50,7 @@ class _Search(GridOrbits):
         super().__init__(*arguments)
         self.crossings: dict[Index, list[Crossing]] = defaultdict(list)  # by the first point of their line
 
-    def visit(self, auto: Auto, rhythm: str, a: Orbit, b: Orbit) -> None:
+    def visit(self, auto: Auto, rhythm: str, a: Solution, b: Solution) -> None:
         with self.reporting(rhythm):
             for crossing in crossings(auto, rhythm, a, b):
                 self.crossings[nearest(self.grid, a.frame.origin)[0]].append(crossing)
@@ -82,8 +82,10 @@ def bifurcations(
         return tuple(0 if axis in axes else k for axis, k in enumerate(index))
 
     rows: list[_Row] = []
-    with start_auto(circuit.network, first_orbits, Path(folder), settings.timeout, settings.work) as auto:
-        uncoupled = partial(is_uncoupled, auto.model.program)
+    with start_auto(
+        circuit.network, first_orbits, Path(folder), settings.timeout, settings.work, grid
+    ) as auto:
+        uncoupled = partial(is_uncoupled, auto.model.system)
         counts = dict(zip(names, (MARKS, settings.lines), strict=False))
         coarse = _coarse(grid, counts, strays, uncoupled)
         search = _Search(auto, coarse, names[0], symmetries)

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from polyrhythm.continuation.auto.branch import between, root
-from polyrhythm.continuation.auto.orbit import Orbit
 from polyrhythm.continuation.auto.runner import Auto, Steps
+from polyrhythm.continuation.auto.solution import Solution
 
 LOCATED = 1e-4  # of the growth's change over a step: at weak coupling all control multipliers are near 1
 SLACK = 100  # times that, where AUTO can get no nearer: a hundredth of a step
@@ -22,11 +22,11 @@ LOPSIDED = 30
 class Crossing(NamedTuple):
     rhythm: str
     kind: str
-    orbit: Orbit
+    orbit: Solution
     multiplier: complex  # the one on the unit circle
 
 
-def crossings(auto: Auto, rhythm: str, a: Orbit, b: Orbit, depth: int = 0) -> Iterator[Crossing]:
+def crossings(auto: Auto, rhythm: str, a: Solution, b: Solution, depth: int = 0) -> Iterator[Crossing]:
     """The borders of stability between two neighbours on a branch."""
     if (a.radius < 1) != (b.radius < 1):
         orbit = root(auto, a, b, _growth, LOCATED * abs(_growth(a) - _growth(b)), slack=SLACK)
@@ -39,7 +39,7 @@ def crossings(auto: Auto, rhythm: str, a: Orbit, b: Orbit, depth: int = 0) -> It
         yield from crossings(auto, rhythm, middle, b, depth + 1)
 
 
-def classify(auto: Auto, rhythm: str, orbit: Orbit, multiplier: complex, passed: bool = False) -> Crossing:
+def classify(auto: Auto, rhythm: str, orbit: Solution, multiplier: complex, passed: bool = False) -> Crossing:
     """At a multiplier of +1 the branch either turns back or goes on through a branch point.
 
     `passed` says that it is known to go on, which spares AUTO the steps where it is singular.
@@ -58,17 +58,17 @@ def classify(auto: Auto, rhythm: str, orbit: Orbit, multiplier: complex, passed:
     return Crossing(rhythm, "fold" if any(map(turns, LOOKS)) else "pitchfork", orbit, multiplier)
 
 
-def aligned(auto: Auto, orbit: Orbit) -> Orbit:
+def aligned(auto: Auto, orbit: Solution) -> Solution:
     """With the true direction of its branch. AUTO saves that of the step before."""
     return auto.run(orbit, Steps(3, 1e-6, adapt=False))[-1]
 
 
-def _growth(orbit: Orbit) -> float:
+def _growth(orbit: Solution) -> float:
     """Bounded, since near a canard the radius spans many decades within a step."""
     return float(np.tanh(np.log(orbit.radius + 1e-300) / 4))
 
 
-def _halvings(a: Orbit, b: Orbit) -> int:
+def _halvings(a: Solution, b: Solution) -> int:
     """How closely to look for a window of the other stability between two orbits of the same."""
     if a.radius < 1:
         # Could a multiplier that moves this fast have left the unit circle and come back?

@@ -9,8 +9,9 @@ import numpy as np
 
 from polyrhythm.analyses.bifurcations.crossings import Crossing, aligned
 from polyrhythm.continuation.auto.branch import TINY_STEP, between, follow, root
-from polyrhythm.continuation.auto.orbit import ANGLE, END_POINT, PERIOD, TYPES, Orbit
+from polyrhythm.continuation.auto.monodromy import segments
 from polyrhythm.continuation.auto.runner import MAX_INTERVALS, Auto, Steps, attempted
+from polyrhythm.continuation.auto.solution import ANGLE, END_POINT, PERIOD, TYPES, Solution
 from polyrhythm.continuation.auto.symmetries import Symmetries
 from polyrhythm.grid import parameter_scale
 
@@ -36,16 +37,16 @@ CRITICAL = {"fold": 1.0, "pitchfork": 1.0, "flip": -1.0}
 class Curve:
     rhythm: str
     kind: str
-    orbits: list[Orbit]
+    orbits: list[Solution]
     complete: bool = False
-    junctions: list[Orbit] = field(default_factory=list)  # ends at which another bifurcation takes over
+    junctions: list[Solution] = field(default_factory=list)  # ends at which another bifurcation takes over
 
-    def angle(self, orbit: Orbit) -> float:
+    def angle(self, orbit: Solution) -> float:
         if self.kind != "torus":
             return 0.0 if CRITICAL.get(self.kind) == 1 else np.pi
         return abs(float(np.angle(np.exp(1j * orbit.angle))))
 
-    def others(self, orbit: Orbit) -> np.ndarray:
+    def others(self, orbit: Solution) -> np.ndarray:
         """The multipliers besides the critical ones, largest first."""
         critical = complex(np.exp(1j * self.angle(orbit)))
         # Next to a double multiplier each of the two is ill-conditioned, but their product is not.
@@ -59,16 +60,16 @@ class Curve:
             rest = values[2:]
         return rest[np.argsort(-abs(rest), kind="stable")]
 
-    def excess(self, orbit: Orbit) -> float:
+    def excess(self, orbit: Solution) -> float:
         """Negative where the curve borders a stable rhythm. A torus curve ends at the angles 0 and pi."""
         beyond = [abs(self.others(orbit)).max(initial=0) - 1]
         return float(max(*beyond, orbit.angle - np.pi, -orbit.angle) if self.kind == "torus" else beyond[0])
 
-    def strays(self, orbit: Orbit) -> bool:
+    def strays(self, orbit: Solution) -> bool:
         """Whether a flip curve's orbit lacks the multiplier -1. Of two, only the product is sure."""
         return self.kind == "flip" and abs(np.prod(np.sort(abs(orbit.multipliers + 1))[:2])) > 2 * ON_CIRCLE
 
-    def holds(self, orbit: Orbit, spans: np.ndarray, symmetries: Symmetries) -> bool:
+    def holds(self, orbit: Solution, spans: np.ndarray, symmetries: Symmetries) -> bool:
         """Whether the orbit lies on this curve."""
         spans = _scales(orbit, spans)
         path = np.array([_place(known, spans) for known in self.orbits])
@@ -81,7 +82,7 @@ def trace(
     auto: Auto,
     crossing: Crossing,
     bounds: list[list[float]],
-    known: Callable[[Orbit], bool],
+    known: Callable[[Solution], bool],
     reporting: Callable[[], AbstractContextManager[None]],
 ) -> Curve:
     """The curve through a crossing, in its frame. It also ends where it closes or meets a `known` one."""
@@ -112,7 +113,7 @@ def chord_distances(path: np.ndarray, point: np.ndarray) -> np.ndarray:
     return np.linalg.norm(tails + shares[:, None] * chords - point, axis=1)
 
 
-def _extended(auto: Auto, curve: Curve) -> Orbit:
+def _extended(auto: Auto, curve: Curve) -> Solution:
     """The curve's first orbit with its critical eigenfunction."""
     orbit, correct = curve.orbits[0], Steps(1, TINY_STEP, curve=True)
     if curve.kind in ("flip", "torus"):
@@ -132,11 +133,10 @@ def _extended(auto: Auto, curve: Curve) -> Orbit:
     return found
 
 
-def _with_eigenfunction(orbit: Orbit, kind: str, angle: float) -> Orbit:
+def _with_eigenfunction(orbit: Solution, kind: str, angle: float) -> Solution:
     """The orbit as AUTO holds it on a flip or torus curve, headed along the second coordinate."""
     model, norm = orbit.model, 0.04  # small, so that the eigenfunction counts for little in a step's length
-    spans = model.time_unit * orbit.period * np.diff(orbit.times)
-    steps = model.program.variations(spans, orbit.states[:-1], orbit.point, model.units).derivatives
+    steps = segments(model, orbit.point, orbit.period * orbit.times, orbit.states)[0].derivative
     flows = np.array(list(accumulate(steps, lambda flow, step: step @ flow, initial=np.eye(model.size))))
     values, vectors = np.linalg.eig(flows[-1])
     mode = flows @ vectors[:, np.argmin(abs(values - np.exp(1j * angle)))]
@@ -157,7 +157,7 @@ def _with_eigenfunction(orbit: Orbit, kind: str, angle: float) -> Orbit:
     )
 
 
-def _extend(auto: Auto, curve: Curve, steps: Steps, known: Callable[[Orbit], bool]) -> bool:
+def _extend(auto: Auto, curve: Curve, steps: Steps, known: Callable[[Solution], bool]) -> bool:
     """Add orbits after the last. Returns whether the curve has closed."""
     orbits = curve.orbits
     for orbit in follow(auto, orbits[-1], steps):
@@ -191,7 +191,7 @@ def _extend(auto: Auto, curve: Curve, steps: Steps, known: Callable[[Orbit], boo
     return False
 
 
-def _midpoint(auto: Auto, a: Orbit, b: Orbit) -> list[Orbit]:
+def _midpoint(auto: Auto, a: Solution, b: Solution) -> list[Solution]:
     """The orbit halfway, if AUTO finds one there. From an average of two it may slide along the curve."""
     with attempted():
         middle = between(auto, a, b, 0.5, curve=True)
@@ -215,16 +215,16 @@ def _coarse_chords(curve: Curve) -> Iterator[int]:
             yield k
 
 
-def _scales(orbit: Orbit, spans: np.ndarray) -> np.ndarray:
+def _scales(orbit: Solution, spans: np.ndarray) -> np.ndarray:
     """What distances are measured in. The mesh error does not shrink with a narrow range, so nor do these."""
     return np.where(spans > 0, parameter_scale(spans, orbit.point), 0)
 
 
-def _track(orbit: Orbit) -> np.ndarray:
+def _track(orbit: Solution) -> np.ndarray:
     return np.append(orbit.at, np.log(orbit.period))
 
 
-def _place(orbit: Orbit, spans: np.ndarray) -> np.ndarray:
+def _place(orbit: Solution, spans: np.ndarray) -> np.ndarray:
     return np.append(orbit.point[spans > 0] / spans[spans > 0], PERIOD_WEIGHT * np.log(orbit.period))
 
 

@@ -11,16 +11,17 @@ import numpy as np
 import xarray as xr
 
 from polyrhythm.analyses.floquet.settings import FloquetSettings
-from polyrhythm.analyses.floquet.shooting import Measured, StiffShooter
 from polyrhythm.circuit.model import Circuit
 from polyrhythm.continuation.auto.branch import settle
 from polyrhythm.continuation.auto.first_orbit import FirstOrbit
 from polyrhythm.continuation.auto.grid_orbits import STABLE, GridOrbits, Index, nearest, parallel, point_at
-from polyrhythm.continuation.auto.orbit import Orbit
+from polyrhythm.continuation.auto.solution import Solution
 from polyrhythm.continuation.auto.start import start_auto
 from polyrhythm.continuation.auto.symmetries import Symmetries
+from polyrhythm.continuation.closing import NO_ORBIT, FiringOrbit, closed, trajectory_of
 from polyrhythm.datasets import POINT, cell_coordinate, in_rhythm_order, variable
 from polyrhythm.events.firing import spike_pattern
+from polyrhythm.flow.flow import Flow
 from polyrhythm.grid import Grid
 from polyrhythm.lags import on_circle
 
@@ -29,6 +30,8 @@ log = logging.getLogger(__name__)
 DEFECT = 2e-7  # the mesh error allowed in the results
 LAG_ERROR = 1e-5  # of onsets between mesh points; a lag this far below 1 is 0
 REFINING = 0.1  # the share of `work` that refining one orbit may take: five steps on the finest mesh
+
+Result = Solution | FiringOrbit | str  # an orbit, or the status that says why there is none
 
 
 class Entry(NamedTuple):
@@ -65,7 +68,9 @@ def floquet(
     ordered = Grid({name: np.unique(values) for name, values in axes.items()}, grid.defaults)
     symmetries = Symmetries(circuit, ordered)
     first_orbits = symmetries.distinct(first_orbits)
-    with start_auto(circuit.network, first_orbits, Path(folder), settings.timeout, settings.work) as auto:
+    with start_auto(
+        circuit.network, first_orbits, Path(folder), settings.timeout, settings.work, grid
+    ) as auto:
         along = max(ordered.axes, key=lambda name: len(ordered.axes[name]))
         found = GridOrbits(auto, ordered, along, symmetries)
         found.run(first_orbits, threads)
@@ -92,15 +97,14 @@ class _Results:
     """Picks and refines the orbit for each entry. Where simulation has found one, that must be stable."""
 
     def __init__(self, found: GridOrbits, first_orbits: Sequence[FirstOrbit], entries: list[Entry]) -> None:
-        self.found, self.entries, self.shooter = found, entries, StiffShooter(found.auto)
+        self.found, self.entries = found, entries
         self.simulated: dict[tuple[str, Index], list[FirstOrbit]] = defaultdict(list)
         for first in first_orbits:
             index, on_grid = nearest(found.grid, first.point)
             if on_grid:
                 self.simulated[first.rhythm, index].append(first)
 
-    def at(self, index: Index) -> list[Measured | str]:
-        """For each entry its orbit, or the status that says why there is none."""
+    def at(self, index: Index) -> list[Result]:
         found = self.found
         if found.uncoupled[index]:
             return ["uncoupled"] * len(self.entries)
@@ -109,7 +113,7 @@ class _Results:
         refined = cache(lambda rhythm, orbit: self._refined(rhythm, orbit, index))
         shot = cache(lambda rhythm, number: self._shot(self.simulated[rhythm, index][number]))
 
-        def result(entry: Entry) -> Measured | str:
+        def result(entry: Entry) -> Result:
             key = entry.rhythm, index
             orbits = [orbit for orbit in found.orbits.get(key, ()) if entry.covers(orbit.firing.spikes)]
             best = refined(entry.rhythm, min(orbits, key=lambda orbit: orbit.radius)) if orbits else None
@@ -127,27 +131,30 @@ class _Results:
 
         return list(map(result, self.entries))
 
-    def _refined(self, rhythm: str, orbit: Orbit, index: Index) -> Measured | None:
+    def _refined(self, rhythm: str, orbit: Solution, index: Index) -> Solution | None:
         auto = self.found.auto
         with self.found.reporting(rhythm):
-            if orbit.linearisation.defect > DEFECT or orbit.linearisation.jumps:
+            if orbit.monodromy.defect > DEFECT or orbit.jumps:
                 orbit = settle(auto.afresh(REFINING), orbit, point_at(self.found.grid, index), DEFECT)
-            return Measured(orbit.period * auto.model.time_unit, orbit.multipliers, orbit.firing)
+            return orbit.slim()
         return None
 
-    def _shot(self, first: FirstOrbit) -> Measured | None:
-        with self.found.reporting(first.rhythm):
-            orbit = self.shooter.measure(first)
-            if orbit.radius < STABLE:
-                return orbit
+    def _shot(self, first: FirstOrbit) -> FiringOrbit | None:
+        """Without AUTO: for stiff equations, for rates that jump, and after any failure."""
+        flow = Flow(self.found.auto.model.system)
+        orbit = closed(flow, trajectory_of(flow, first), first.period)
+        cause = orbit.flaw if orbit.is_near(first) else NO_ORBIT
+        if not cause and orbit.radius >= STABLE + orbit.radius_error:
             cause = (
                 f"simulation took it for stable, but the orbit there has a multiplier of {orbit.radius:.6g}"
             )
-            raise self.found.auto.failure(first.point, cause)
-        return None
+        with self.found.reporting(first.rhythm):
+            if cause:
+                raise self.found.auto.failure(first.point, cause)
+        return None if cause else orbit
 
 
-def dataset(rows: list[list[Measured | str]], labels: list[str], cells: int) -> xr.Dataset:
+def dataset(rows: list[list[Result]], labels: list[str], cells: int) -> xr.Dataset:
     shape = len(rows), len(labels)
     period, status = np.full(shape, np.nan), np.full(shape, "found", "U9")
     multipliers = np.full((*shape, cells - 1), complex(np.nan, np.nan))

@@ -6,10 +6,11 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from polyrhythm.analyses.floquet import compute
+from polyrhythm.analyses.floquet import compute, through_resets
 from polyrhythm.analyses.task import Task
 from polyrhythm.continuation.auto.first_orbit import FirstOrbit, batches
 from polyrhythm.continuation.auto.grid_orbits import spans_of
+from polyrhythm.continuation.auto.symmetries import corners
 from polyrhythm.events.firing import spike_pattern
 from polyrhythm.grid import Grid, blocks
 
@@ -23,11 +24,7 @@ def floquet(
     chunk = Grid(axes, whole.defaults)
     own = for_chunk(whole, chunk, first_orbits)
     if task.circuit.network.resets:
-        from polyrhythm.analyses.floquet import (
-            through_resets,
-        )  # it starts the kernels, which AUTO does without
-
-        return through_resets.floquet(task.circuit, chunk, own, task.study.integration)
+        return through_resets.floquet(task.circuit, chunk, own)
     return compute.floquet(task.circuit, chunk, task.settings, own, folder, threads)
 
 
@@ -36,8 +33,7 @@ def for_chunk(whole: Grid, chunk: Grid, first_orbits: Iterable[FirstOrbit]) -> l
 
     A rhythm that is stable only elsewhere is thus carried in, and every chunk knows every kind.
     """
-    ends = {name: np.unique([values.min(), values.max()]) for name, values in chunk.axes.items()}
-    corners, spans = Grid(ends, chunk.defaults).points(), spans_of(whole)
+    spans = spans_of(whole)
     scales = np.where(spans > 0, spans, np.inf)
     kept: list[FirstOrbit] = []
     nearest: dict[tuple, tuple[float, FirstOrbit]] = {}  # by rhythm, spike counts and corner
@@ -49,7 +45,7 @@ def for_chunk(whole: Grid, chunk: Grid, first_orbits: Iterable[FirstOrbit]) -> l
         for row in np.flatnonzero(elsewhere).tolist():
             kinds.setdefault((batch[row].rhythm, spike_pattern(batch[row].spikes)), []).append(row)
         for kind, rows in kinds.items():
-            for number, corner in enumerate(corners):
+            for number, corner in enumerate(corners(chunk)):
                 distances = np.linalg.norm((points[rows] - corner) / scales, axis=1)
                 if (kind, number) not in nearest or distances.min() < nearest[kind, number][0]:
                     nearest[kind, number] = distances.min(), batch[rows[distances.argmin()]]

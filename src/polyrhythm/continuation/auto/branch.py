@@ -8,8 +8,9 @@ from itertools import chain
 
 import numpy as np
 
-from polyrhythm.continuation.auto.orbit import Frame, Orbit
 from polyrhythm.continuation.auto.runner import MAX_INTERVALS, Auto, Failure, Steps, attempted
+from polyrhythm.continuation.auto.solution import Frame, Solution
+from polyrhythm.continuation.shooting import line_length
 from polyrhythm.grid import describe
 
 log = logging.getLogger(__name__)
@@ -34,7 +35,7 @@ ROOT_STEPS, ROOT_WIDTH = 60, 1e-5  # a root is bracketed to this share of a step
 JUMPS = "not continued, since the rates jump, as with `heav` or `if`, and AUTO needs continuous ones"
 
 
-def follow(auto: Auto, start: Orbit, steps: Steps, marks: Sequence[float] = ()) -> Iterator[Orbit]:
+def follow(auto: Auto, start: Solution, steps: Steps, marks: Sequence[float] = ()) -> Iterator[Solution]:
     """The orbits after `start`, in runs of `steps`, with one at each mark of the first coordinate.
 
     The branch ends at a bound, where a cell falls silent, where the period diverges, or among a burster's
@@ -46,7 +47,7 @@ def follow(auto: Auto, start: Orbit, steps: Steps, marks: Sequence[float] = ()) 
     targets += [(0, mark) for mark in marks]
     # A bifurcation's place is more sensitive to the mesh than its orbit, so curves keep theirs.
     fewest = (steps.intervals or start.intervals) if steps.curve else 0
-    last, taken, headings = start, 0, set[bool]()
+    last, taken, headings, longest = start, 0, set[bool](), LONGEST_PERIOD * auto.model.time_unit
     while taken < MAX_STEPS:
         orbits = auto.run(last, replace(steps, every=True))
         defect = max(_defect(auto, orbit) for orbit in orbits[::-3])
@@ -56,7 +57,7 @@ def follow(auto: Auto, start: Orbit, steps: Steps, marks: Sequence[float] = ()) 
             continue
         for stepped in orbits:
             for orbit in chain(_passed(auto, last, stepped, targets, steps.curve), [stepped]):
-                if np.isnan(orbit.lags).any() or orbit.period > LONGEST_PERIOD or _room(orbit, steps) < -NEAR:
+                if np.isnan(orbit.lags).any() or orbit.period > longest or _room(orbit, steps) < -NEAR:
                     return
                 yield orbit
                 if _room(orbit, steps) < NEAR:
@@ -73,20 +74,20 @@ def follow(auto: Auto, start: Orbit, steps: Steps, marks: Sequence[float] = ()) 
     raise auto.failure(last.point, f"the branch was left here, since it had not ended after {taken} steps")
 
 
-def between(auto: Auto, a: Orbit, b: Orbit, share: float, curve: bool = False) -> Orbit:
+def between(auto: Auto, a: Solution, b: Solution, share: float, curve: bool = False) -> Solution:
     """The orbit that lies this share of the way from `a` to its neighbour `b`."""
     return auto.run(_mixed(a, b, share), Steps(1, TINY_STEP, adapt=False, curve=curve))[-1]
 
 
 def root(
     auto: Auto,
-    a: Orbit,
-    b: Orbit,
-    test: Callable[[Orbit], float],
+    a: Solution,
+    b: Solution,
+    test: Callable[[Solution], float],
     tolerance: float,
     curve: bool = False,
     slack: float = 1,
-) -> Orbit:
+) -> Solution:
     """The orbit between `a` and `b` at which `test` changes sign, by the Illinois rule.
 
     If AUTO can get no nearer, one within `slack` times the tolerance will do.
@@ -116,16 +117,13 @@ def root(
     raise auto.failure(middle.point, "a bifurcation could not be located")
 
 
-def carry(auto: Auto, orbit: Orbit, target: np.ndarray, spans: np.ndarray) -> Orbit | None:
+def carry(auto: Auto, orbit: Solution, target: np.ndarray, spans: np.ndarray) -> Solution | None:
     """The orbit continued along a straight line to `target`, or None if its branch does not get there.
 
     `spans` holds the range of each parameter, and zero for those that are not swept.
     """
     origin, change = orbit.point, target - orbit.point
-    moved = change != 0
-    scales = np.where(spans > 0, np.maximum(spans, abs(change)), np.maximum(abs(origin), abs(target)))
-    # A shorter way would be lost within NEAR of its end.
-    length = max(float(np.linalg.norm(change[moved] / scales[moved])), 1e-3)
+    length = line_length(origin, target, spans)
     start = orbit.placed(Frame(origin, np.array([change / length, 0 * change])))
     for reached in follow(auto, start, Steps(RUN, STEP, bounds=[(0, length)])):
         if abs(reached.at[0] - length) < NEAR:
@@ -134,8 +132,8 @@ def carry(auto: Auto, orbit: Orbit, target: np.ndarray, spans: np.ndarray) -> Or
 
 
 def settle(
-    auto: Auto, guess: Orbit, point: np.ndarray, tolerance: float = DEFECT, rough: bool = False
-) -> Orbit:
+    auto: Auto, guess: Solution, point: np.ndarray, tolerance: float = DEFECT, rough: bool = False
+) -> Solution:
     """The orbit near `guess` at exactly `point`, with a mesh error below `tolerance`.
 
     A `rough` guess is no solution yet, and gets a second step in which its mesh is adapted.
@@ -143,7 +141,7 @@ def settle(
     # AUTO corrects only while it steps, so let it step along a coordinate that moves nothing.
     frame = Frame(point, np.zeros((2, len(point))))
     orbit = guess
-    intervals = guess.intervals if rough else _intervals(guess, guess.linearisation.defect, tolerance)
+    intervals = guess.intervals if rough else _intervals(guess, guess.monodromy.defect, tolerance)
     while True:
         start = orbit.placed(frame)
         start = replace(start, tangent=np.zeros_like(start.states))
@@ -151,10 +149,10 @@ def settle(
         if _defect(auto, orbit) <= tolerance:
             return orbit
         _require_room(auto, orbit)
-        intervals = _intervals(orbit, orbit.linearisation.defect, tolerance)
+        intervals = _intervals(orbit, orbit.monodromy.defect, tolerance)
 
 
-def _with_tangent(auto: Auto, orbit: Orbit, curve: bool) -> Orbit:
+def _with_tangent(auto: Auto, orbit: Solution, curve: bool) -> Solution:
     """With the branch's true direction. At a sharp fold, where AUTO gets stuck, a chord is mostly noise."""
     with attempted():
         exact = auto.run(replace(orbit, tangent=None), Steps(1, TINY_STEP, adapt=False, curve=curve))[-1]
@@ -167,30 +165,32 @@ def _with_tangent(auto: Auto, orbit: Orbit, curve: bool) -> Orbit:
     return orbit
 
 
-def _defect(auto: Auto, orbit: Orbit) -> float:
+def _defect(auto: Auto, orbit: Solution) -> float:
     """The error of the mesh. At a jump of the rates no finer one would help."""
-    if orbit.linearisation.jumps:
+    if orbit.jumps:
         raise auto.failure(orbit.point, JUMPS)
-    return orbit.linearisation.defect
+    return orbit.monodromy.defect
 
 
-def _intervals(orbit: Orbit, defect: float, tolerance: float) -> int:
+def _intervals(orbit: Solution, defect: float, tolerance: float) -> int:
     """A mesh that should meet the tolerance with room to spare. The error falls as its eighth power."""
     factor = np.clip((MESH_MARGIN * defect / tolerance) ** (1 / 8), *MESH_CHANGE)
     return int(np.clip(math.ceil(factor * orbit.intervals), MIN_INTERVALS, MAX_INTERVALS))
 
 
-def _require_room(auto: Auto, orbit: Orbit) -> None:
+def _require_room(auto: Auto, orbit: Solution) -> None:
     if orbit.intervals >= MAX_INTERVALS:
         raise auto.failure(orbit.point, f"{MAX_INTERVALS} mesh intervals do not resolve the orbit")
 
 
-def _mixed(a: Orbit, b: Orbit, share: float) -> Orbit:
+def _mixed(a: Solution, b: Solution, share: float) -> Solution:
     states = (1 - share) * a.states_at(b.times) + share * b.states
     return replace(b, states=states, par=(1 - share) * a.par + share * b.par)
 
 
-def _passed(auto: Auto, a: Orbit, b: Orbit, targets: list[tuple[int, float]], curve: bool) -> Iterator[Orbit]:
+def _passed(
+    auto: Auto, a: Solution, b: Solution, targets: list[tuple[int, float]], curve: bool
+) -> Iterator[Solution]:
     """The orbits, in order, at the targets that lie between two neighbours.
 
     AUTO can put orbits there itself, but misses any in the first step of a run.
@@ -203,7 +203,9 @@ def _passed(auto: Auto, a: Orbit, b: Orbit, targets: list[tuple[int, float]], cu
         yield _landed(auto, a, b, share, slot, value, curve)
 
 
-def _landed(auto: Auto, a: Orbit, b: Orbit, share: float, slot: int, value: float, curve: bool) -> Orbit:
+def _landed(
+    auto: Auto, a: Solution, b: Solution, share: float, slot: int, value: float, curve: bool
+) -> Solution:
     guess = _mixed(a, b, share)
     along = tuple(float(free == slot + 1) for free in b.free)
     with attempted():
@@ -218,7 +220,7 @@ def _landed(auto: Auto, a: Orbit, b: Orbit, share: float, slot: int, value: floa
     return root(auto, a, b, lambda orbit: orbit.at[slot] - value, NEAR / 2, curve)
 
 
-def _heads_out(orbit: Orbit, steps: Steps) -> bool:
+def _heads_out(orbit: Solution, steps: Steps) -> bool:
     slopes = dict(zip(orbit.free, orbit.free_tangent, strict=True))
     return any(
         abs(orbit.at[slot - 1] - ends[int(slopes[slot] * steps.size > 0)]) < NEAR
@@ -226,6 +228,6 @@ def _heads_out(orbit: Orbit, steps: Steps) -> bool:
     )
 
 
-def _room(orbit: Orbit, steps: Steps) -> float:
+def _room(orbit: Solution, steps: Steps) -> float:
     """The distance to the nearest bound, negative beyond it."""
     return min(min(at - low, high - at) for at, (low, high) in zip(orbit.at, steps.bounds, strict=False))

@@ -40,8 +40,8 @@ def library(installation: Installation, equations: str) -> bytes:
     """The very object that AUTO is linked with, for Python to call and prove."""
 
     def build(path: Path) -> None:
-        path.with_name("equations.f90").write_text(equations + (SOURCES / "variations.f90").read_text())
-        _gfortran(installation, path.parent, "-O3", "-shared", "-o", path.name, "equations.f90")
+        path.with_name("equations.o").write_bytes(_object(installation, equations))
+        _gfortran(installation, path.parent, "-shared", "-o", path.name, "equations.o")
 
     return _kept(installation, equations, "equations.so", build)
 

@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from polyrhythm.continuation.auto.orbit import COLLOCATION, Frame, Orbit
 from polyrhythm.continuation.auto.program import Model
+from polyrhythm.continuation.auto.solution import COLLOCATION, Frame, Solution
 
 COLUMNS = 7  # reals to a line
 HEADER = (6, 6, 6, 6, 6, 6, 8, 6, 8, 5, 5, 5, 5, 5, 5, 5)  # the widths of the integers that begin a solution
@@ -21,7 +21,7 @@ PLACES = np.array([1e10, 0, *10.0 ** np.arange(9, -1, -1)])  # of the characters
 POWERS = 10.0 ** np.arange(-120, 120)
 
 
-def write(orbit: Orbit, folder: Path) -> None:
+def write(orbit: Solution, folder: Path) -> None:
     """The orbit as label 1."""
     sizes = orbit.model.size, orbit.model.padded
     states = _resized(orbit.states, *sizes)
@@ -37,7 +37,7 @@ def write(orbit: Orbit, folder: Path) -> None:
     (folder / "fort.3").write_bytes(f"{text}\n".encode() + body)
 
 
-def read(folder: Path, model: Model, frame: Frame) -> list[Orbit]:
+def read(folder: Path, model: Model, frame: Frame) -> list[Solution]:
     """The orbits that AUTO has written. Raises ValueError if they are cut short or garbled."""
     text = (folder / "fort.8").read_bytes()
     points = np.flatnonzero(np.frombuffer(text, np.uint8) == ord("."))  # one for each real number
@@ -56,7 +56,7 @@ def read(folder: Path, model: Model, frame: Frame) -> list[Orbit]:
         table, free_tangent, tangent, par = np.split(_reals(text, own), ends[:-1])
         table, sizes = table.reshape(count, width), (model.padded, model.size)
         solution = par.copy(), table[:, 0].copy(), _resized(table[:, 1:], *sizes)
-        orbit = Orbit(model, frame, *solution, type=kind, switch=switch, internal=internal)
+        orbit = Solution(model, frame, *solution, type=kind, switch=switch, internal=internal)
         if directed:
             slots = tuple(map(int, text[own[ends[0] - 1] : own[ends[0]]].split()[1:-1]))
             tangent = _resized(tangent.reshape(count, -1), *sizes)

@@ -11,8 +11,8 @@ import numpy as np
 
 from polyrhythm.continuation.auto.branch import NEAR, RUN, STEP, carry, follow
 from polyrhythm.continuation.auto.first_orbit import FirstOrbit
-from polyrhythm.continuation.auto.orbit import Frame, Orbit
 from polyrhythm.continuation.auto.runner import Auto, Failure, Steps
+from polyrhythm.continuation.auto.solution import Frame, Solution
 from polyrhythm.continuation.auto.start import corrected, is_uncoupled
 from polyrhythm.continuation.auto.symmetries import Symmetries
 from polyrhythm.events.firing import spike_pattern
@@ -34,7 +34,7 @@ class Loan(NamedTuple):
     """An orbit that is to be carried to a point of a neighbouring line."""
 
     rhythm: str
-    orbit: Orbit
+    orbit: Solution
     target: Index
 
 
@@ -77,8 +77,8 @@ class GridOrbits:
         self.auto, self.grid, self.symmetries = auto, grid, symmetries
         self.axis, self.column = list(grid.axes).index(along), grid.column(along)
         self.spans = spans_of(grid)
-        self.uncoupled = np.reshape([is_uncoupled(auto.model.program, p) for p in grid.points()], grid.shape)
-        self.orbits: dict[tuple[str, Index], list[Orbit]] = defaultdict(list)
+        self.uncoupled = np.reshape([is_uncoupled(auto.model.system, p) for p in grid.points()], grid.shape)
+        self.orbits: dict[tuple[str, Index], list[Solution]] = defaultdict(list)
         self.failures: list[str] = []
         self.doubtful: set[tuple[str, Index]] = set()  # where a failure may have hidden an orbit
         share = max(1, grid.shape[self.axis] / LINE_POINTS)
@@ -86,7 +86,7 @@ class GridOrbits:
             self._moved(index, self.axis, 0): auto.afresh(share) for index in np.ndindex(grid.shape)
         }
 
-    def visit(self, auto: Auto, rhythm: str, a: Orbit, b: Orbit) -> None:
+    def visit(self, auto: Auto, rhythm: str, a: Solution, b: Solution) -> None:
         """Called with each pair of neighbours on each branch."""
 
     def run(self, first_orbits: Sequence[FirstOrbit], threads: int, fill: bool = True) -> None:
@@ -94,7 +94,7 @@ class GridOrbits:
         lines: dict[Index, list[FirstOrbit]] = defaultdict(list)
         for first in sorted(first_orbits, key=lambda first: not nearest(self.grid, first.point)[1]):
             index, on_grid = nearest(self.grid, first.point)
-            if not (self.uncoupled[index] if on_grid else is_uncoupled(self.auto.model.program, first.point)):
+            if not (self.uncoupled[index] if on_grid else is_uncoupled(self.auto.model.system, first.point)):
                 lines[self._line(self._nearest_coupled(first.point))[0]].append(first)
 
         def continue_line(numbered: tuple[int, list[FirstOrbit]]) -> None:
@@ -124,9 +124,8 @@ class GridOrbits:
 
     def explains(self, first: FirstOrbit, index: Index) -> bool:
         """Whether the first orbit is one of the known stable ones."""
-        unit = self.auto.model.time_unit
         return any(
-            self.symmetries.matches(first, orbit.period * unit, orbit.lags, orbit.firing.spikes)
+            self.symmetries.matches(first, orbit.period, orbit.lags, orbit.firing.spikes)
             and orbit.radius < STABLE
             for orbit in self.orbits.get((first.rhythm, index), ())
         )
@@ -143,7 +142,7 @@ class GridOrbits:
             if orbit:
                 self._sweep(first.rhythm, orbit, index)
 
-    def _sweep(self, rhythm: str, orbit: Orbit, index: Index) -> None:
+    def _sweep(self, rhythm: str, orbit: Solution, index: Index) -> None:
         """Follow a new orbit both ways along its line, until its branch ends or meets a known orbit."""
         line = self._line(index)
         auto, origin = self._autos[line[0]], point_at(self.grid, line[0])
@@ -163,7 +162,7 @@ class GridOrbits:
                     if abs(marks[k] - reached.at[0]) < NEAR and not self._add(rhythm, reached, line[k]):
                         break
 
-    def _add(self, rhythm: str, orbit: Orbit, index: Index) -> bool:
+    def _add(self, rhythm: str, orbit: Solution, index: Index) -> bool:
         """Keep the orbit, if it is new."""
         known = self.orbits[rhythm, index]
         for other in known:

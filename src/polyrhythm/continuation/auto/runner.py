@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 
 from polyrhythm.continuation.auto import build, files
-from polyrhythm.continuation.auto.orbit import COLLOCATION, PERIOD, SLOTS, STUCK, Orbit
 from polyrhythm.continuation.auto.program import Model
+from polyrhythm.continuation.auto.solution import COLLOCATION, PERIOD, SLOTS, STUCK, Solution
 from polyrhythm.grid import describe
 
 MAX_INTERVALS = 4000
@@ -84,7 +84,7 @@ class Auto:
         """With an allowance of its own. Threads must not share one, or their timing would decide results."""
         return replace(self, work=Work(math.ceil(share * self.work.allowed)))
 
-    def run(self, start: Orbit, steps: Steps) -> list[Orbit]:
+    def run(self, start: Solution, steps: Steps) -> list[Solution]:
         """The orbits after `start`: at least one. `every` gives those that AUTO found before it got stuck."""
         log: list[str] = []
         for shorter, finer, iterations in ATTEMPTS:
@@ -113,7 +113,9 @@ class Auto:
         path.write_text(f"{message}\n\n{details}", encoding="utf-8")
         return kind(message, path)
 
-    def _attempt(self, start: Orbit, constants: dict[str, Any], tuned: bool) -> tuple[list[Orbit], str, str]:
+    def _attempt(
+        self, start: Solution, constants: dict[str, Any], tuned: bool
+    ) -> tuple[list[Solution], str, str]:
         """The new orbits or, if there are none, the cause and what AUTO wrote.
 
         A `tuned` run has our solver for the linear systems (newton.f90).
@@ -143,18 +145,25 @@ class Auto:
             return [], cause, "\n".join([text, *(part[-LOG_TAIL:].decode("latin-1") for part in written)])
 
 
-def _keeps_direction(start: Orbit, steps: Steps) -> bool:
+def _keeps_direction(start: Solution, steps: Steps) -> bool:
     if steps.count > 1 or steps.every or start.tangent is None or start.switch != 1 + steps.curve:
         return False
     return steps.intervals == start.intervals or not start.tangent.any()
 
 
-def _directed(found: list[Orbit], start: Orbit, constants: dict[str, Any]) -> list[Orbit]:
+def _directed(found: list[Solution], start: Solution, constants: dict[str, Any]) -> list[Solution]:
     """The new orbits, each with a direction. Where AUTO has printed none, it is that of the last step."""
     if constants["IIS"] == 0:
         assert start.tangent is not None
-        along = {"free": start.free, "free_tangent": start.free_tangent}
-        return [replace(each, tangent=np.resize(start.tangent, each.states.shape), **along) for each in found]
+        return [
+            replace(
+                each,
+                tangent=np.resize(start.tangent, each.states.shape),
+                free=start.free,
+                free_tangent=start.free_tangent,
+            )
+            for each in found
+        ]
     if constants["NPR"] > 1:
         return found
     directed, free = [], found[-1].free if found else ()
@@ -173,7 +182,7 @@ def _directed(found: list[Orbit], start: Orbit, constants: dict[str, Any]) -> li
     return directed
 
 
-def _constants(start: Orbit, steps: Steps, iterations: int) -> dict[str, Any]:
+def _constants(start: Solution, steps: Steps, iterations: int) -> dict[str, Any]:
     constants: dict[str, Any] = {
         # Periodic orbits from label 1, with our Jacobian.
         **{"NDIM": start.model.padded, "NPAR": SLOTS, "IPS": 2, "IRS": 1, "JAC": 1},

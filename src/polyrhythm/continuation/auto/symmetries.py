@@ -19,12 +19,16 @@ SIMULATED_PERIOD, SIMULATED_LAG = 3e-3, 0.03
 MAX_ORDERS = 5000
 
 
+def corners(grid: Grid) -> np.ndarray:
+    ends = {name: np.unique([min(values), max(values)]) for name, values in grid.axes.items()}
+    return Grid(ends, grid.defaults).points()
+
+
 class Symmetries:
     """Only those of the whole grid count: copies at zero detuning lead to different branches."""
 
     def __init__(self, circuit: Circuit, grid: Grid) -> None:
-        corners = {name: np.unique([min(values), max(values)]) for name, values in grid.axes.items()}
-        points = Grid(corners, grid.defaults).points()
+        points = corners(grid)
         self._points = np.vstack([points, points.mean(axis=0)])
         self._circuit = circuit
         self._symmetric = {tuple(range(circuit.size)): True}

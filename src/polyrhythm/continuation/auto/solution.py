@@ -1,4 +1,4 @@
-"""A periodic orbit as AUTO holds it."""
+"""A solution in AUTO's sense: a periodic orbit on a collocation mesh, with the direction of its branch."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from polyrhythm.continuation.auto.monodromy import Linearisation, linearise
+from polyrhythm.continuation.auto.monodromy import Monodromy, monodromy, rates_jump
 from polyrhythm.continuation.auto.program import Model
 from polyrhythm.events.firing import Firing, firing
 
@@ -27,8 +27,8 @@ class Frame(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Orbit:
-    """States and period are in the units of the model, in which both are of order one."""
+class Solution:
+    """`states` and the period in `par` are in the units of the model, in which both are of order one."""
 
     model: Model
     frame: Frame
@@ -52,7 +52,7 @@ class Orbit:
 
     @property
     def period(self) -> float:
-        return float(self.par[PERIOD - 1])
+        return float(self.par[PERIOD - 1]) * self.model.time_unit
 
     @property
     def angle(self) -> float:
@@ -64,13 +64,19 @@ class Orbit:
         return len(self.times) // COLLOCATION
 
     @cached_property
-    def linearisation(self) -> Linearisation:
+    def monodromy(self) -> Monodromy:
         nodes = self.states[::COLLOCATION, : self.model.size]
-        return linearise(self.model, self.point, self.period * self.times[::COLLOCATION], nodes)
+        return monodromy(self.model, self.point, self.period * self.times[::COLLOCATION], nodes)
+
+    @cached_property
+    def jumps(self) -> bool:
+        """Whether the rates jump on the way, or right beside it."""
+        states = self.states[:, : self.model.size] * self.model.units
+        return rates_jump(self.model.system, self.point, states) or self.monodromy.corner
 
     @property
     def multipliers(self) -> np.ndarray:
-        return self.linearisation.multipliers
+        return self.monodromy.multipliers
 
     @property
     def radius(self) -> float:
@@ -91,17 +97,17 @@ class Orbit:
     def lags(self) -> np.ndarray:
         return self.firing.lags
 
-    def with_par(self, slot: int, *values: float) -> "Orbit":
+    def with_par(self, slot: int, *values: float) -> "Solution":
         par = self.par.copy()
         par[slot - 1 : slot - 1 + len(values)] = values
         return replace(self, par=par)
 
-    def placed(self, frame: Frame, *at: float) -> "Orbit":
+    def placed(self, frame: Frame, *at: float) -> "Solution":
         """The same orbit in another frame, without a direction."""
-        plain = Orbit(self.model, frame, self.par[:SLOTS], self.times, self.states[:, : self.model.size])
+        plain = Solution(self.model, frame, self.par[:SLOTS], self.times, self.states[:, : self.model.size])
         return plain.with_par(1, *(*at, 0, 0)[:2])
 
-    def slim(self) -> "Orbit":
+    def slim(self) -> "Solution":
         """Without the direction, which is half of its memory, but with what has been computed for it."""
         plain = self.placed(self.frame, *self.at)
         vars(plain).update({name: vars(self)[name] for name in vars(self).keys() - vars(plain).keys()})
