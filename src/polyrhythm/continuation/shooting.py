@@ -16,12 +16,12 @@ from polyrhythm.flow.flow import Flow
 from polyrhythm.flow.paths import Paths
 from polyrhythm.flow.space import difference
 from polyrhythm.solutions.newton import newton, solve
-from polyrhythm.solutions.orbits import LEVELS, SEGMENTS, PeriodicOrbit, periodic_orbits
+from polyrhythm.solutions.orbits import LEVELS, PeriodicOrbit, periodic_orbits
 from polyrhythm.solutions.sampling import between_events, recorded, restarted
 from polyrhythm.solutions.shooting import Shooting
 
 # With 64 segments a multiplier of 1e12 is below 2 in the average one. But Newton's matrix is dense.
-MOST_SEGMENTS, MOST_UNKNOWNS = 64, 768
+FEWEST_SEGMENTS, MOST_SEGMENTS, MOST_UNKNOWNS = 4, 64, 768
 ITERATIONS = 8  # from a good prediction Newton's method needs three or four
 # In arclength, where each variable's range counts 1. MOST_STEPS bounds the work.
 FIRST, LONGEST, SHORTEST, MOST_STEPS = 0.1, 0.2, 1e-4, 300
@@ -57,11 +57,8 @@ class Line:
         if abs(free_at(self.flow.system, self._at(0)) - self.free).max() > SAME_SUMS:
             return None  # other sums are conserved there, and no step would give them their values
         orbit, jumps = Guess(start.nodes, start.spans, back * self.length), switches(self.flow.system).tests
-        if not jumps:
-            count = SEGMENTS * int(
-                np.clip(MOST_UNKNOWNS // len(start.state), SEGMENTS, MOST_SEGMENTS) // SEGMENTS
-            )
-            orbit = self._recut(orbit, np.arange(count) / count)
+        count = int(np.clip(MOST_UNKNOWNS // len(start.state), FEWEST_SEGMENTS, MOST_SEGMENTS))
+        orbit = self._recut(orbit, self._clear_of_events(orbit) if jumps else np.arange(count) / count)
         weights = np.append(np.full(orbit.nodes.size, 1 / len(orbit.nodes)), [1, 1])
         along = np.append(np.zeros(len(weights) - 1), 1.0)
         heading, step = self._tangent(orbit, -along if back else along, weights), FIRST
@@ -80,7 +77,7 @@ class Line:
             else:
                 orbit, heading, step = self._moved(orbit, move), move / length, min(1.5 * step, LONGEST)
                 if jumps:
-                    orbit, heading = self._clear_of_events(orbit, heading)
+                    orbit, heading = self._renewed(orbit, heading)
                 heading = self._tangent(orbit, heading, weights)
             if step < SHORTEST or orbit.place < 0:
                 break
@@ -111,8 +108,8 @@ class Line:
         matrix = np.vstack([np.column_stack([shot.jacobian()[0], (nudged - residual) / NUDGE]), normal])
         return np.append(residual, 0)[None], matrix[None]
 
-    def _clear_of_events(self, orbit: Guess, heading: np.ndarray) -> tuple[Guess, np.ndarray]:
-        """With new nodes, and the heading in those. Newton's method cannot move a jump across a node."""
+    def _clear_of_events(self, orbit: Guess) -> np.ndarray:
+        """Shares of the period at which nodes may lie. Newton's method cannot move a jump across a node."""
         ensemble, period = (
             self._from_nodes(orbit, np.arange(len(orbit.nodes))),
             orbit.spans.sum(keepdims=True),
@@ -120,7 +117,11 @@ class Line:
         paths = recorded(self.flow, ensemble, orbit.spans)
         times = paths.time + (np.cumsum(orbit.spans) - orbit.spans)[paths.owner]
         turn = Paths(times, paths.state, paths.edges[[0, -1]], paths.spikes[:1])
-        phases = between_events(turn, 0 * period, period, len(orbit.nodes))[0] / period
+        return between_events(turn, 0 * period, period, FEWEST_SEGMENTS)[0] / period
+
+    def _renewed(self, orbit: Guess, heading: np.ndarray) -> tuple[Guess, np.ndarray]:
+        """With new nodes that are clear of events, and the heading in those."""
+        phases = self._clear_of_events(orbit)
         here, ahead = (self._recut(each, phases) for each in (orbit, self._moved(orbit, NUDGE * heading)))
         moves = difference(self.flow.system, ahead.nodes, here.nodes) / self.ensemble.scale @ self.free[0]
         return here, np.append(moves / NUDGE, heading[-2:])
