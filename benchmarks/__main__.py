@@ -17,6 +17,8 @@ USUAL = {
     "diffusion": noise.sweep,
     "rare": rare.cost,
     "host": host.share,
+    "backends": host.back_ends,
+    "transfers": host.transfers,
     "bursters": larger.bursters,
     "quadruped": larger.quadruped,
     "cores": accuracy.cores,

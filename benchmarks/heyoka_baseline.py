@@ -24,7 +24,7 @@ from polyrhythm.survey.launch import Launcher
 MATCHED = 2.0  # times our error, that heyoka's may be
 TOLERANCES = {np.float32: (1e-2, 1e-3, 1e-4, 1e-5, 1e-6), np.float64: (1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-9)}
 VECTORS = (1, 2, 4)  # per batch
-CHECKED = 64  # lanes whose errors are measured
+CHECKED = 64  # trajectories whose errors are measured
 COMPACT = 24  # variables, from which unrolled code takes minutes to compile
 # A Taylor step does not see a corner ahead, and events would call Python at each. So there it is limited.
 LIMITS = (math.inf, 4.0, 2.0, 1.0, 0.5, 0.25)  # in our mean steps
@@ -61,7 +61,7 @@ def _converted(node: sp.Expr, known: dict[sp.Expr, Any], real: type) -> Any:
 
 
 class Taylor:
-    """Parameters that all lanes share are compiled in, which saves heyoka some work."""
+    """Parameters that all trajectories share are compiled in, which saves heyoka some work."""
 
     def __init__(self, system: System, ensemble: Ensemble, setting: Setting) -> None:
         import heyoka
@@ -86,7 +86,7 @@ class Taylor:
         )
 
     def run(self, ensemble: Ensemble, until: np.ndarray) -> np.ndarray:
-        """The states at `until`. The batch must divide the number of lanes."""
+        """The states at `until`. The batch must divide the number of trajectories."""
         solver, real, ends = self.solver, self.setting.real, np.empty(ensemble.state.shape)
         for first in range(0, len(ensemble), self.batch):
             rows = slice(first, first + self.batch)
@@ -111,7 +111,7 @@ def _matching(launcher: Launcher, owner: np.ndarray, ensemble: Ensemble, cycles:
     exact = _ours(system, launcher.precise(owner[rows], some.state, 1e-11), ours.time).state
 
     def error(state: np.ndarray) -> float:
-        """Of the median lane, since some lie on a basin's border or in chaos."""
+        """Of the median trajectory, since some lie on a basin's border or in chaos."""
         return float(np.median(np.nan_to_num(abs(state - exact) / some.scale, nan=np.inf).max(axis=1)))
 
     print(f"    our error after {cycles:g} cycles: {error(ours.state):.1e} of the variables' ranges")
@@ -134,7 +134,7 @@ def _matching(launcher: Launcher, owner: np.ndarray, ensemble: Ensemble, cycles:
 def beside_heyoka(
     launcher: Launcher, owner: np.ndarray, ensemble: Ensemble, cycles: float, checked_cycles: float
 ) -> float | None:
-    """Print how both do on these lanes. Returns heyoka's core seconds per cycle of one lane."""
+    """Print how both do on these trajectories. Returns heyoka's core seconds per cycle of one trajectory."""
     if not find_spec("heyoka"):
         print("    heyoka is not installed: pip install '.[benchmarks]'")
         return None

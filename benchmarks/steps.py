@@ -52,14 +52,14 @@ def _lag_error(
         voltages.append(moving.state[:, ::2])
         moving.state = vector_c(moving, 1)
     errors = []
-    for lane, trace in enumerate(np.transpose([*voltages, moving.state[:, ::2]], (1, 2, 0))):
+    for trajectory, trace in enumerate(np.transpose([*voltages, moving.state[:, ::2]], (1, 2, 0))):
         onsets = []
-        for V in trace[:, : int(steps[lane]) + 1].astype(float):
+        for V in trace[:, : int(steps[trajectory]) + 1].astype(float):
             before = np.flatnonzero((V[:-1] < 0) & (V[1:] >= 0))
             onsets.append(before + V[before] / (V[before] - V[before + 1]))
         begin, end = onsets[0][-2:]
         own = np.array([(times[-1] - begin) / (end - begin) for times in onsets[1:]])
-        errors.append(torus_distance(own, np.array(lags)[:, lane]))
+        errors.append(torus_distance(own, np.array(lags)[:, trajectory]))
     return float(np.median(errors))
 
 

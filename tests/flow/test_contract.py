@@ -117,7 +117,10 @@ def test_paths_keep_the_clock_late_in_a_run(circuit, starting):
     assert (paths.state == paths.state.astype("f4")).all() != ensemble.double[0]
 
 
-def test_given_spikes_are_judged_as_those_of_a_run(circuit, backend):
+@pytest.mark.parametrize("in_c", [True, False])
+def test_given_spikes_are_judged_as_those_of_a_run(circuit, monkeypatch, in_c):
+    if not in_c:
+        monkeypatch.setattr("polyrhythm.flow.flow.compiler", tuple)
     now = 10 * PERIOD + 1
     spikes = np.tile(stop_for(1, [0]).regions.spike[:2, None] + PERIOD * np.arange(12), (6, 1, 1))
     spikes[spikes > now] = np.nan

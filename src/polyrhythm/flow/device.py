@@ -41,6 +41,8 @@ jnp: Any = _OnFirstUse("jax.numpy")
 # On a CPU, 128 are a tenth faster when full, but a sweep ends on a few slow ones.
 WIDTH = {"cpu": 64, "gpu": 32768}
 
+ALIGNMENT = 64  # bytes
+
 PLUGINS = "jax_plugins"  # the package and the entry points through which JAX finds a GPU
 
 CPU_OPTIONS = {
@@ -101,7 +103,7 @@ def kernel_folder() -> str | None:
 def platform() -> str:
     if "jax" not in sys.modules and os.environ.get("JAX_PLATFORMS") == "cpu":
         return "cpu"
-    device = jax.config.values["jax_default_device"] or jax.devices()[0]
+    device = jax.config.jax_default_device or jax.devices()[0]
     return "cpu" if getattr(device, "platform", device) == "cpu" else "gpu"
 
 
@@ -135,8 +137,16 @@ def _power_of_two(count: int) -> int:
     return 1 << max(int(count) - 1, 0).bit_length()
 
 
-def _padded(array: Any, rows: int, xp: Any) -> Any:
-    return xp.concatenate([array, xp.zeros((rows - len(array), *array.shape[1:]), array.dtype)])
+def _padded(array: np.ndarray, rows: int) -> np.ndarray:
+    """Aligned, so that XLA on a CPU reads it in place."""
+    memory = np.zeros(rows * array[0].nbytes + ALIGNMENT, np.uint8)
+    padded = np.ndarray((rows, *array.shape[1:]), array.dtype, memory, -memory.ctypes.data % ALIGNMENT)
+    padded[: len(array)] = array
+    return padded
+
+
+def _filled_up(array: Any, rows: int) -> Any:
+    return jnp.pad(array, [(0, rows - len(array))] + [(0, 0)] * (array.ndim - 1))
 
 
 def _part(array: Any, rows: Any, columns: int | None) -> Any:
@@ -149,10 +159,10 @@ def _on_device(function: Callable[..., Any], *static: int) -> Callable[..., Any]
 
 
 def sent(array: np.ndarray, rows: int) -> Any:
-    """On the device, filled up with zeros to so many rows."""
+    """For kernels to read without another transfer, filled up with zeros to so many rows."""
     if shares_memory():
-        return jax.device_put(_padded(array, rows, np))
-    return _on_device(_padded, 1, 2)(_padded(array, min(rows, _power_of_two(len(array))), np), rows, jnp)
+        return _padded(array, rows)
+    return _on_device(_filled_up, 1)(_padded(array, min(rows, _power_of_two(len(array)))), rows)
 
 
 def fetched(array: Any, rows: np.ndarray | None = None, columns: int | None = None) -> np.ndarray:

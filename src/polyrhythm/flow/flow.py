@@ -10,6 +10,7 @@ from polyrhythm.circuit.model import System
 from polyrhythm.circuit.resets import touching
 from polyrhythm.flow import lsoda, pairs
 from polyrhythm.flow.c import kernels as in_c
+from polyrhythm.flow.c.compiler import compiler
 from polyrhythm.flow.contract import Backend, Record, Request, Scheme, joined, uses_c
 from polyrhythm.flow.ensemble import Ensemble, Method, Noise
 from polyrhythm.flow.linearisation import Linearisation, linearised
@@ -152,7 +153,7 @@ class Flow(NamedTuple):
             self.system.variables
         ):
             raise ValueError(f"Spikes of shape {spikes.shape} do not go with states of shape {states.shape}.")
-        backend = in_c if uses_c() else in_jax
+        backend = in_c if compiler() else in_jax  # even beside a GPU, since the spikes are on the host
         backend.trapped(self.system, stop, spikes, states, _each(began, count), _each(now, count))
 
     def _run(self, ensemble: Ensemble, request: Request) -> Record:

@@ -13,7 +13,8 @@ from polyrhythm.circuit.resets import jumps
 from polyrhythm.events.spikes import cell_heights, facing, wrapped
 from polyrhythm.flow.adaptive import MOST_REPEATS, has_stalled
 from polyrhythm.flow.c import kernels as in_c
-from polyrhythm.flow.contract import LOOK_ROUND, Record, Request, Scheme, Steps, joined, uses_c
+from polyrhythm.flow.c.compiler import compiler
+from polyrhythm.flow.contract import LOOK_ROUND, Record, Request, Scheme, Steps, joined
 from polyrhythm.flow.device import jax, jnp
 from polyrhythm.flow.ensemble import Ensemble, Method
 from polyrhythm.flow.xla import kernels as in_jax
@@ -72,7 +73,7 @@ def _trajectory(system: System, ensemble: Ensemble, row: int, request: Request) 
         if stop:
             stop.reached[0] = -1
             if own.alive[0] and not request.stalled[row]:
-                (in_c if uses_c() else in_jax).trapped(
+                (in_c if compiler() else in_jax).trapped(
                     system, stop, padded(), own.state, np.array(times[:1]), own.time
                 )
             if stop.reached[0] >= 0:

@@ -71,8 +71,10 @@ def kernel(system: System, variant: Variant) -> Compiled:
             )
         alive = jnp.isfinite(new.state).all(axis=0) & (new.stalled == 0)
         going = alive & (new.time < given.until) & (new.elapsed < given.limit)
-        due = alive & (~going | (new.wait <= 0))
-        new = new._replace(fired=old.fired + counts, going=going, due=due, wait=new.wait - 1)
+        due = alive & (~going | (new.tries < tries_per_round(method)))
+        new = new._replace(
+            fired=old.fired + counts, going=going, due=due, tries=new.tries - tries_per_round(method)
+        )
         return columns(new).T, old.time + spikes, old.fired.astype(int), counts, steps
 
     def rounds(fused: Callable[..., Any], moving: Any, ring: Any, kept: Any, given: Any, length: Any) -> Any:
@@ -229,10 +231,10 @@ def plan(
 
 def run(system: System, scheme: Scheme, ensemble: Ensemble, rows: np.ndarray, request: Request) -> Record:
     variant, shapes = plan(system, scheme, request, platform())
-    key, stop, size = (jax.config.values["jax_default_device"], *shapes), request.stop, shapes[0][0]
+    key, stop, size = (jax.config.jax_default_device, *shapes), request.stop, shapes[0][0]
     with jax.enable_x64(True):
         buffers = _spare.pop(key, None) or [jnp.zeros(shape) for shape in shapes]
-        flat = jax.device_put(trapping.flattened(stop, tries_per_round(scheme.method))) if stop else None
+        flat = trapping.flattened(stop) if stop else None
         batches = [rows[first : first + size] for first in range(0, len(rows), size)]
         parts = [(own, _batch(system, variant, ensemble, own, request, buffers, flat)) for own in batches]
     if len(_spare) > 4:
@@ -254,7 +256,7 @@ def trapped(
     moving.state.T[:], moving.fired.T[:], moving.time[:], moving.due[:] = states, fired, now, 1
     given.began[:], given.own[:] = began, stop.own
     with jax.enable_x64(True):
-        flat = jax.device_put(trapping.flattened(stop, 1))
+        flat = trapping.flattened(stop)
         for rows in (slice(first, first + size) for first in range(0, len(states), size)):
             ring = np.zeros((*spikes[rows].shape[:2], length))
             ring[..., : spikes.shape[2]] = spikes[rows]

@@ -4,6 +4,8 @@ Two arrays cost far less to pass, gather and scatter than twenty. float64 holds 
 """
 
 from collections.abc import Callable
+from functools import cache
+from itertools import accumulate
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -26,7 +28,7 @@ class Moving(NamedTuple):
     fired: Any  # spikes per cell in this run
     going: Any
     due: Any  # for a look at its trapping regions
-    wait: Any  # rounds before it is due again
+    tries: Any  # of its last look, less what the rounds since have paid off
     noted: Any  # steps in the record of the last round
 
 
@@ -60,28 +62,29 @@ OF_ENSEMBLE = 6
 Fields = TypeVar("Fields", Moving, Given)
 
 
-def _lengths(system: System) -> dict[str, int]:
-    """Of the fields that are vectors."""
-    lengths = dict.fromkeys(("armed", "fired", "threshold", "rearm"), len(system.onsets))
-    return (
-        lengths
-        | dict.fromkeys(("state", "scale"), len(system.variables))
-        | {"point": len(system.parameters), "key": 2}
-    )
+@cache
+def _places(kind: type[Fields], variables: int, parameters: int, cells: int) -> list[int | slice]:
+    lengths = {"state": variables, "scale": variables, "point": parameters, "key": 2}
+    lengths |= dict.fromkeys(("armed", "fired", "threshold", "rearm"), cells)
+    firsts = list(accumulate((lengths.get(name, 1) for name in kind._fields), initial=0))
+    return [
+        slice(first, first + lengths[name]) if name in lengths else first
+        for name, first in zip((*kind._fields, "end"), firsts, strict=True)
+    ]
+
+
+def _layout(kind: type[Fields], system: System) -> list[Any]:
+    """The column or columns of each field, and then the number of all."""
+    return _places(kind, len(system.variables), len(system.parameters), len(system.onsets))
 
 
 def blank(kind: type[Fields], system: System, count: int) -> np.ndarray:
-    lengths = _lengths(system)
-    return np.zeros((count, sum(lengths.get(name, 1) for name in kind._fields)))
+    return np.zeros((count, _layout(kind, system)[-1]))
 
 
 def fields(kind: type[Fields], system: System, columns: Any) -> Fields:
     """From a matrix that is transposed. In NumPy they are views of it."""
-    lengths, found, first = _lengths(system), [], 0
-    for name in kind._fields:
-        found.append(columns[first : first + lengths[name]] if name in lengths else columns[first])
-        first += lengths.get(name, 1)
-    return kind(*found)
+    return kind(*[columns[place] for place in _layout(kind, system)[:-1]])
 
 
 def columns(moving: Moving) -> Any:

@@ -11,7 +11,7 @@ import numpy as np
 
 from polyrhythm.circuit.model import System
 from polyrhythm.events.spikes import wrapped
-from polyrhythm.flow.device import Compiled, jax, jnp
+from polyrhythm.flow.device import Compiled, jax, jnp, sent
 from polyrhythm.flow.trapping import PERIOD_SLACK, Stop, TrappingRegions
 from polyrhythm.flow.xla.rows import Given, Moving, columns, fields, in_blocks
 
@@ -19,15 +19,22 @@ NAMES = (*TrappingRegions._fields, "lists")
 SHORTEST = 2**15  # vector. Longer ones grow by fours, since each length is compiled
 
 
-def flattened(stop: Stop, tries_per_round: int) -> np.ndarray:
-    """It begins with the place of each array in NAMES, the length of a list, and `tries_per_round`."""
+_latest: list[tuple[TrappingRegions, np.ndarray, Any, Any]] = []  # a search runs often with the same regions
+
+
+def flattened(stop: Stop) -> Any:
+    """On the device. It begins with the place of each array in NAMES, and the length of a list."""
+    where = jax.config.jax_default_device
+    for regions, lists, old, flat in _latest[:]:
+        if regions is stop.regions and old == where and np.array_equal(lists, stop.lists):
+            return flat
     arrays = [np.ravel(each) for each in (*stop.regions, stop.lists)]
-    *firsts, end = np.cumsum([len(NAMES) + 2, *map(len, arrays)])
+    *firsts, end = np.cumsum([len(NAMES) + 1, *map(len, arrays)])
     length = SHORTEST
     while length < end:
         length *= 4
-    flat = np.zeros(length)
-    np.concatenate([[*firsts, stop.lists.shape[1], tries_per_round], *arrays], out=flat[:end])
+    flat = sent(np.concatenate([[*firsts, stop.lists.shape[1]], *arrays], dtype=float), length)
+    _latest[:] = [(stop.regions, stop.lists.copy(), where, flat)]
     return flat
 
 
@@ -141,8 +148,8 @@ class _Look(NamedTuple):
         return _any(tries, fits_at), tries
 
     def reached(self, own: Any) -> Any:
-        """The first region in the list that holds it, or -1, and the rounds that the look has cost."""
-        slots, tries_per_round = self.flat[len(NAMES) : len(NAMES) + 2].astype(int)
+        """The first region in the list that holds it, or -1, and the tries that this took."""
+        slots = self.flat[len(NAMES)].astype(int)
 
         def listed(slot: Any) -> Any:
             return jnp.where(slot < slots, self.whole("lists", own.astype(int) * slots + slot), -1)
@@ -156,7 +163,7 @@ class _Look(NamedTuple):
         _, region, _, tries = jax.lax.while_loop(
             lambda carry: (carry[1] >= 0) & ~carry[2], tried, (zero, listed(zero), zero > 0, zero)
         )
-        return jnp.stack([region, tries // tries_per_round])
+        return jnp.stack([region, tries])
 
 
 @cache
@@ -175,11 +182,11 @@ def kernel(system: System, width: int, one_by_one: bool) -> Compiled:
 
         if one_by_one:
             found = jax.lax.fori_loop(0, used, next_one, jnp.zeros((width, 2), int))
-            reached, wait = jnp.where(jnp.arange(width)[:, None] < used, found, found[0]).T
+            reached, tries = jnp.where(jnp.arange(width)[:, None] < used, found, found[0]).T
         else:
-            reached, wait = jax.vmap(one)(*each).T
+            reached, tries = jax.vmap(one)(*each).T
         going = (moving.going > 0) & (reached < 0)
-        return columns(moving._replace(reached=reached, wait=wait, going=going, due=0 * wait)).T
+        return columns(moving._replace(reached=reached, tries=tries, going=going, due=0 * tries)).T
 
     def looks(fused: Callable[..., Any], moving: Any, given: Any, ring: Any, flat: Any) -> Any:
         def block(rows: Any, used: Any, moving: Any) -> Any:
