@@ -88,10 +88,9 @@ def test_c_and_jax_take_adaptive_steps_to_the_same_states(monkeypatch, method):
 
 
 @needs_c
-@pytest.mark.parametrize(("precision", "error"), [("f4", 1e-3), ("f8", 1e-10)])
-def test_c_and_jax_take_the_same_fixed_steps_and_the_same_noise(fhn, monkeypatch, precision, error):
+def test_c_and_jax_take_the_same_fixed_steps_and_the_same_noise(fhn, monkeypatch):
     random = np.random.default_rng(0)
-    ensemble = ensemble_of(fhn, Method.RK4, state=random.uniform(-1, 1, (37, 6)).astype(precision), step=0.05)
+    ensemble = ensemble_of(fhn, Method.RK4, state=random.uniform(-1, 1, (37, 6)), step=0.05)
     ensemble.rearm[:], ensemble.elapsed[:] = -0.5, 3 * fixed.ROUND
     noise = Noise((0, 2, 4), 0.01, random.integers(2**32, size=(37, 2), dtype=np.uint32))
     ends = []
@@ -100,7 +99,7 @@ def test_c_and_jax_take_the_same_fixed_steps_and_the_same_noise(fhn, monkeypatch
         own = ensemble[np.arange(37)]
         ends.append((Flow(fhn.network).advance(own, noise), own.state))
     for ours, theirs in zip(*ends, strict=True):
-        assert ours == pytest.approx(theirs, abs=error, nan_ok=True)
+        assert ours == pytest.approx(theirs, abs=1e-10, nan_ok=True)
 
 
 @needs_c

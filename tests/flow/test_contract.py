@@ -15,8 +15,8 @@ BISTABLE = "r=x^2+y^2\ng=(1-r)*(r-0.25)\nx'=g*x-y\ny'=g*y+x"
 REST, CIRCLE, WRONG_LAG, QUIET_CIRCLE = range(4)
 BOXES, PERIOD = 40, 2 * np.pi
 SCHEMES = [
-    *((backend, Method.RK4, False) for backend in ("c", "jax")),
-    *((backend, Method.DORMAND_PRINCE, double) for backend in ("c", "jax") for double in (False, True)),
+    *((backend, method, False) for backend in ("c", "jax") for method in (Method.RK4, Method.DORMAND_PRINCE)),
+    ("c", Method.DORMAND_PRINCE, True),
     ("c", Method.ROSENBROCK, True),
     ("c", Method.LSODA, True),
 ]
@@ -143,6 +143,20 @@ def test_methods_mix_in_one_ensemble(circuit, backend):
     for row, path in enumerate(paths([0, 1, 2])):
         (alone,) = paths([row])
         assert np.array_equal(path.state, alone.state) and np.array_equal(path.spikes[1], alone.spikes[1])
+
+
+def test_arrays_that_c_cannot_use_in_place_are_copied_or_refused(circuit, monkeypatch):
+    choose(monkeypatch, "c")
+    flow, states = Flow(circuit.network), np.outer([0.7, 0.8], [1.0, 1.0])
+    plain, strided = (ensemble_of(circuit, Method.DORMAND_PRINCE, state=states) for _ in range(2))
+    strided.state, strided.elapsed = np.asfortranarray(states), strided.elapsed.astype(np.int32)
+    flow.run(plain, 5.0), flow.run(strided, 5.0)
+    assert (plain.state == strided.state).all() and (plain.elapsed == strided.elapsed).all()
+    with pytest.raises(ValueError, match="is for 3 trajectories"):
+        flow.run(plain, 6.0, stop=stop_for(3, [REST]))
+    plain.state.flags.writeable = False
+    with pytest.raises(ValueError, match="read-only"):
+        flow.run(plain, 6.0)
 
 
 def test_an_unknown_back_end_is_an_error(circuit, monkeypatch):

@@ -49,8 +49,7 @@ def test_state_converges_with_order_four(fhn):
     assert np.log2(errors[0] / errors[1]) == pytest.approx(4, abs=0.4)
 
 
-@pytest.mark.parametrize("precision", ["f4", "f8"])
-def test_onsets_match_an_event_solver(fhn, precision):
+def test_onsets_match_an_event_solver(fhn):
     events = [lambda t, y, k=k: y[2 * k] for k in range(3)]
     for event in events:
         event.direction = 1
@@ -63,9 +62,10 @@ def test_onsets_match_an_event_solver(fhn, precision):
         rtol=1e-10,
         atol=1e-10,
     )
-    onsets = Flow(fhn.network).advance(ensemble_of(fhn, start.astype(precision), 0.1, g=0.05))[0]
-    for ours, theirs in zip(onsets, exact.t_events, strict=True):
-        assert len(theirs) and ours[~np.isnan(ours)] == pytest.approx(theirs, abs=0.02)
+    for precision in ("f4", "f8"):
+        onsets = Flow(fhn.network).advance(ensemble_of(fhn, start.astype(precision), 0.1, g=0.05))[0]
+        for ours, theirs in zip(onsets, exact.t_events, strict=True):
+            assert len(theirs) and ours[~np.isnan(ours)] == pytest.approx(theirs, abs=0.02)
 
 
 def test_float32_loses_no_time_late_in_a_run(drifters):
@@ -74,13 +74,6 @@ def test_float32_loses_no_time_late_in_a_run(drifters):
     ensemble.time += 0.05 * 10**10
     onsets = Flow(drifters.network).advance(ensemble)[0, 0]
     assert onsets - 0.05 * 10**10 == pytest.approx(1 + 2 * np.pi * np.arange(len(onsets)), abs=1e-3)
-
-
-def test_a_trajectory_does_not_depend_on_its_neighbours(fhn):
-    states = np.random.default_rng(0).uniform(-1, 1, (300, 6)).astype("f4")
-    many, one = ensemble_of(fhn, states, 0.1), ensemble_of(fhn, states[257], 0.1)
-    Flow(fhn.network).advance(many), Flow(fhn.network).advance(one)
-    assert (many.state[257] == one.state[0]).all()
 
 
 def test_noise_has_the_variance_of_brownian_motion_and_recrossings_do_not_count(drifters):

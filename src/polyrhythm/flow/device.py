@@ -24,10 +24,13 @@ logger = logging.getLogger(__name__)
 class _OnFirstUse(ModuleType):
     """JAX takes a second to start, and a job whose kernels are all in C never needs it."""
 
+    started = False
+
     def __getattr__(self, name: str) -> Any:
         if name.startswith("__"):
             raise AttributeError(name)
-        module = import_module(self.__name__)
+        module = sys.modules.get(self.__name__) if self.started else import_module(self.__name__)
+        self.started = True
         while _waiting:
             sys.modules["jax"].config.update(*_waiting.popitem())
         return getattr(module, name)

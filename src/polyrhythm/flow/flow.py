@@ -160,6 +160,8 @@ class Flow(NamedTuple):
         system, stop = self.system, request.stop
         if stop:
             _check(system, stop, len(request.until))
+        if (noise := request.noise) and len(noise.keys) < len(request.until):
+            raise ValueError(f"The noise has {len(noise.keys)} keys for {len(request.until)} trajectories.")
         # Each needs a look, or a path, even if it has nowhere to go.
         rows = (
             np.arange(len(request.until))
@@ -168,6 +170,8 @@ class Flow(NamedTuple):
         )
         codes = self._schemes(ensemble, request.noise)[rows]
         present = np.bincount(codes).nonzero()[0].tolist()
+        if noise and noise.gaussian is not None and present and SCHEMES[present[0]].method == Method.RK4:
+            raise ValueError("Gaussian noise with a fixed step is for the copies of flow/copies.py.")
         parts = []
         for code in present:
             own, scheme = rows if len(present) == 1 else rows[codes == code], SCHEMES[code]
@@ -220,5 +224,7 @@ def _check(system: System, stop: Stop, count: int) -> None:
     """The kernels in C would read beyond the arrays."""
     if not len(stop.own) == len(stop.reached) == count:
         raise ValueError(f"The stop is for {len(stop.own)} trajectories, and there are {count}.")
+    if count and not 0 <= stop.own.min() <= stop.own.max() < len(stop.lists):
+        raise ValueError(f"The stop has {len(stop.lists)} lists, and a trajectory names another.")
     if len(stop.regions.centre) and stop.regions.centre.shape[1] != len(system.variables):
         raise ValueError("The trapping regions are those of another system.")

@@ -24,7 +24,7 @@ PERIOD_SLACK = 0.02
 
 
 class TrappingRegions(NamedTuple):
-    """The spikes and boxes of all regions lie end to end. None may be changed in place: a device keeps a copy."""
+    """All regions' spikes and boxes lie end to end. None may change in place: a device keeps a copy."""
 
     period: np.ndarray  # (region,)
     turns: np.ndarray  # a whole number; 0 if the spikes do not matter

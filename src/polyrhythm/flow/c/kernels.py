@@ -35,6 +35,8 @@ class Arguments:
         return [0 if array is None else _address(array) for array in own]
 
     def written(self, dtype: np.dtype, *arrays: np.ndarray) -> list[int]:
+        if not all(array.flags.writeable for array in arrays):
+            raise ValueError("A run changes its arrays in place, and one of them is read-only.")
         addresses = self.read(dtype, *arrays)
         self.copies += [pair for pair in zip(arrays, self.alive[-1], strict=True) if pair[0] is not pair[1]]
         return addresses

@@ -246,7 +246,7 @@ def run(system: System, scheme: Scheme, ensemble: Ensemble, rows: np.ndarray, re
 def trapped(
     system: System, stop: Stop, spikes: np.ndarray, states: np.ndarray, began: np.ndarray, now: np.ndarray
 ) -> None:
-    size, length = BATCH[platform()] // FEWER_PATHS[platform()], _ring_length(stop)
+    size, length = BATCH[platform()], _ring_length(stop)
     own, constant = blank(Moving, system, len(states)), blank(Given, system, len(states))
     moving, given = fields(Moving, system, own.T), fields(Given, system, constant.T)
     fired = np.count_nonzero(spikes == spikes, axis=2)
