@@ -63,19 +63,19 @@ Fields = TypeVar("Fields", Moving, Given)
 
 
 @cache
-def _places(kind: type[Fields], variables: int, parameters: int, cells: int) -> list[int | slice]:
+def _places(names: tuple[str, ...], variables: int, parameters: int, cells: int) -> list[int | slice]:
     lengths = {"state": variables, "scale": variables, "point": parameters, "key": 2}
     lengths |= dict.fromkeys(("armed", "fired", "threshold", "rearm"), cells)
-    firsts = list(accumulate((lengths.get(name, 1) for name in kind._fields), initial=0))
+    firsts = list(accumulate((lengths.get(name, 1) for name in names), initial=0))
     return [
         slice(first, first + lengths[name]) if name in lengths else first
-        for name, first in zip((*kind._fields, "end"), firsts, strict=True)
+        for name, first in zip((*names, "end"), firsts, strict=True)
     ]
 
 
 def _layout(kind: type[Fields], system: System) -> list[Any]:
     """The column or columns of each field, and then the number of all."""
-    return _places(kind, len(system.variables), len(system.parameters), len(system.onsets))
+    return _places(kind._fields, len(system.variables), len(system.parameters), len(system.onsets))
 
 
 def blank(kind: type[Fields], system: System, count: int) -> np.ndarray:
