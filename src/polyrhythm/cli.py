@@ -10,6 +10,7 @@ from polyrhythm.errors import InputError, MachineError, NumericalError
 HELP = """\
 usage: polyrhythm check FILE
        polyrhythm init [FILE]
+       polyrhythm check-gpu
        polyrhythm [TARGET ...] [--configfile FILE] [--config KEY=VALUE ...] [--job-log] [SNAKEMAKE OPTIONS]
 
 Which rhythms can a small circuit of oscillators hold, and how firmly?
@@ -17,6 +18,7 @@ Which rhythms can a small circuit of oscillators hold, and how firmly?
   polyrhythm check FILE                show what is understood of a circuit or a study
   polyrhythm init FILE                 write a study.yaml for that circuit
   polyrhythm init                      write study.yaml and circuit.yaml to start from
+  polyrhythm check-gpu                 check a GPU against the CPU, and time both
   polyrhythm --configfile study.yaml   run those studies into results/studies/
   polyrhythm                           the paper's figures at quick resolution
   polyrhythm paper                     the figures and claims at full resolution
@@ -31,12 +33,12 @@ Which rhythms can a small circuit of oscillators hold, and how firmly?
 
 Ctrl-C stops a run, and the same command resumes it. `snakemake --help` lists the other options.
 """
-COMMANDS = ("check", "init")  # each is a module of polyrhythm.commands
+COMMANDS = ("check", "check-gpu", "init")  # each is a module of polyrhythm.commands
 
 
 def dispatch(arguments: list[str]) -> int:
     if arguments and arguments[0] in COMMANDS:
-        return import_module(f"polyrhythm.commands.{arguments[0]}").main(arguments[1:])
+        return import_module(f"polyrhythm.commands.{arguments[0].replace('-', '_')}").main(arguments[1:])
     if "--help" in arguments or "-h" in arguments:
         print(HELP, end="")
     elif "--version" in arguments:

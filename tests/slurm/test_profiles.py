@@ -45,6 +45,7 @@ def path_with(cluster, folder):
 @pytest.mark.parametrize("cluster", CLUSTERS)
 def test_a_run_sees_its_job_end(cluster, tmp_path):
     written(tmp_path, ONE_JOB, "Snakefile")
+    (tmp_path / "profiles").symlink_to(ROOT / "profiles")  # the default one must not replace the executor
     often = ["--slurm-init-seconds-before-status-checks=1", "--seconds-between-status-checks=1"]
     done = subprocess.run(
         [sys.executable, "-m", "snakemake", "--profile", ROOT / "profiles/slurm", *often],
