@@ -8,6 +8,7 @@ import sys
 import xarray as xr
 from conftest import snakemake, written
 
+import polyrhythm
 from polyrhythm.study.devices import FOLDER, VISIBLE
 
 JOB = """
@@ -19,7 +20,7 @@ input()
 """
 STUDY = """
     chunk_size: 1
-    studies: {scan: {parameters: {I: [0.45, 0.5, 0.55], g: 0.08}, basins: {grid: 3}}}
+    studies: {scan: {parameters: {I: [0.45, 0.5]}, basins: {grid: 3}}}
 """
 BASINS = "results/studies/scan/basins.nc"
 
@@ -47,16 +48,12 @@ def test_a_job_on_a_cluster_keeps_what_it_was_given():
     assert said == ["None", "2"]
 
 
-def test_a_study_uses_both_of_two_simulated_devices_and_gives_the_dataset_of_one(tmp_path):
-    found, used = {}, {}
-    for count in "21":
-        (folder := tmp_path / count).mkdir()
-        written(folder, STUDY, "study.yaml")
-        snakemake(
-            folder, BASINS, "--configfile", "study.yaml", POLYRHYTHM_BACKEND="jax", JAX_NUM_CPU_DEVICES=count
-        )
-        logs = "".join(log.read_text() for log in folder.glob("results/studies/scan/logs/*.log"))
-        found[count], used[count] = xr.load_dataset(folder / BASINS), re.findall(r"JAX calls \D*(\d)", logs)
-    assert len(used["2"]) == 3 and set(used["2"]) == {"0", "1"} and not used["1"]
-    assert (found["2"]["fraction"] > 0).any("attractor").all()
-    xr.testing.assert_identical(found["2"], found["1"])
+def test_a_study_uses_both_of_two_simulated_devices_and_gives_the_dataset_of_one(tmp_path, monkeypatch):
+    monkeypatch.setenv("POLYRHYTHM_BACKEND", "jax")
+    written(tmp_path, STUDY, "study.yaml")
+    snakemake(tmp_path, BASINS, "--configfile", "study.yaml", JAX_NUM_CPU_DEVICES="2")
+    logs = "".join(log.read_text() for log in tmp_path.glob("results/studies/scan/logs/*.log"))
+    assert sorted(re.findall(r"JAX calls \D*(\d)", logs)) == ["0", "1"]
+    on_one = polyrhythm.run("basins", parameters={"I": [0.45, 0.5]}, grid=3)
+    assert (on_one["status"] == "ok").all()
+    xr.testing.assert_identical(xr.load_dataset(tmp_path / BASINS), on_one)

@@ -23,16 +23,18 @@ class Case(NamedTuple):
     parameter: str
     span: tuple[float, float]
     grid: int  # for enough starts that a fraction can differ by less than 0.01
+    fixed: dict[str, float] = {}
 
     def basins(self, points: int, device: str, back_end: str) -> xr.Dataset:
         os.environ[CHOICE] = back_end
-        parameters = {self.parameter: np.linspace(*self.span, points).tolist()}
+        parameters = {self.parameter: np.linspace(*self.span, points).tolist(), **self.fixed}
         return run("basins", self.circuit, parameters, device=device, grid=self.grid)
 
 
+# Each has several attractors, and no chaotic transients. After those, rounding decides where a start ends.
 CASES = {
     "spiking": Case("fitzhugh_nagumo", "I", (0.41, 0.55), 40),
-    "bursting": Case("hindmarsh_rose", "I", (2.5, 2.8), 200),
+    "bursting": Case("hindmarsh_rose", "g", (0.7, 0.9), 200, {"I": 1.6}),
     "reset": Case(Path(__file__).with_name("reset_pair.yaml"), "a", (3.0, 6.0), 200),
 }
 
