@@ -20,8 +20,8 @@ from polyrhythm.solutions.orbits import LEVELS, PeriodicOrbit, periodic_orbits
 from polyrhythm.solutions.sampling import between_events, recorded, restarted
 from polyrhythm.solutions.shooting import Shooting
 
-# With 64 segments a multiplier of 1e12 is below 2 in the average one. But Newton's matrix is dense.
-FEWEST_SEGMENTS, MOST_SEGMENTS, MOST_UNKNOWNS = 4, 64, 768
+# With 32 segments a multiplier of 1e12 is below 3 in the average one. But Newton's matrix is dense.
+FEWEST_SEGMENTS, MOST_SEGMENTS, MOST_UNKNOWNS = 4, 32, 768
 ITERATIONS = 8  # from a good prediction Newton's method needs three or four
 # In arclength, where each variable's range counts 1. MOST_STEPS bounds the work.
 FIRST, LONGEST, SHORTEST, MOST_STEPS = 0.1, 0.2, 1e-4, 300
