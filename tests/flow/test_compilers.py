@@ -36,14 +36,14 @@ RATES = """
 
     use_device("cpu", "kernels")
     pathlib.Path("pair.ode").write_text("a'=1+sin(b-a)\\nb'=1\\n@ fold=a,fold=b")
-    system, state, point = load_circuit("pair.ode").network, np.array([0.0, 0.5]), np.zeros(0)
+    system, state, point = load_circuit("pair.ode", ["a", "b"]).network, np.array([0.0, 0.5]), np.zeros(0)
     assert kernels.compiler() and abs(kernels.velocity(system, state, point)[0] - 1 - math.sin(0.5)) < 1e-12
 """
 AND_AUTO = """
     from polyrhythm.continuation.auto.start import start_auto
     from polyrhythm.continuation.auto.first_orbit import FirstOrbit
 
-    first = FirstOrbit("wave", point, np.zeros(2), 2 * math.pi, *np.zeros((3, 0)))
+    first = FirstOrbit("wave", point, np.zeros(2), 2 * math.pi, np.zeros(2), np.ones(2), np.zeros(2))
     with start_auto(system, [first], pathlib.Path("logs"), 60, 1) as auto:
         assert abs(auto.model.program.rates(state, point)[0] - 1 - math.sin(0.5)) < 1e-12
         subprocess.run([auto.model.program.executable], input=b"", cwd=auto.scratch, capture_output=True)
@@ -168,7 +168,7 @@ def test_what_was_built_for_another_processor_or_is_damaged_is_built_again(tmp_p
     assert [path.stat().st_size for path in first] == whole
 
     python(tmp_path, RATES + AND_AUTO, NODE="x86-64", **machine)
-    assert len(kept(tmp_path, "-")) == 2 * len(first) == 8
+    assert len(kept(tmp_path, "-")) == 2 * len(first) == 10
 
 
 @needs_auto
