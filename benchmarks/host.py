@@ -74,12 +74,13 @@ def _counted() -> Iterator[Counter]:
         return record
 
     def counted_round(system: System, variant: in_jax.Variant, moving: Any, *others: Any) -> Any:
-        before = fields(Moving, system, np.array(moving).T)
-        results = kernel(system, variant)(moving, *others)
+        """One at a time, since blocks are packed anew for each."""
+        before, orders = fields(Moving, system, np.array(moving).T), np.array(others[-1])
+        orders[1] = 1
+        results = kernel(system, variant)(moving, *others[:-1], orders)
         steps = (fields(Moving, system, np.array(results[0]).T).elapsed - before.elapsed)[before.going > 0]
-        counts["steps"] += (
-            variant.width * np.maximum.reduceat(steps, range(0, len(steps), variant.width)).sum()
-        )
+        blocks = np.pad(steps, (0, -len(steps) % variant.width)).reshape(-1, variant.width)
+        counts["steps"] += variant.width * blocks.max(axis=1).sum()
         return results
 
     def counted_fetch(*arguments: Any, **options: Any) -> np.ndarray:

@@ -19,10 +19,13 @@ KICKS = Noise((0, 1, 2), 0.01, np.zeros((1, 2), np.uint32))
 GAUSSIAN = KICKS._replace(gaussian=np.ones(1))
 
 
-def lowers(kernel, *shapes, length=()):
-    arguments = [jax.ShapeDtypeStruct(shape, float) for shape in shapes]
+def floats(*shapes):
+    return [jax.ShapeDtypeStruct(shape, float) for shape in shapes]
+
+
+def lowers(kernel, *arguments):
     with jax.enable_x64(True):
-        exported = jax.export.export(kernel.jitted("gpu"), platforms=["cuda"])(*arguments, *length)
+        exported = jax.export.export(kernel.jitted("gpu"), platforms=["cuda"])(*arguments)
     return exported.platforms == ("cuda",) and "stablehlo.while" in exported.mlir_module()
 
 
@@ -44,15 +47,20 @@ def table(kind, system, rows):
 def test_steps_lower_for_cuda(tmp_path, name, method, single, noise, steps):
     system = (ode(tmp_path, CASCADE, "a", "b", "c") if name == "resets" else load_circuit(name)).network
     request = Request(None, None, noise, None, True, steps, None)
-    variant, (ring, record) = kernels.plan(system, Scheme(method, single), request, "gpu")
-    moving, given = (table(kind, system, ring[0]) for kind in (Moving, Given))
-    assert lowers(kernels.kernel(system, variant), moving, ring, record, given, length=[256])
+    variant, shapes = kernels.plan(system, Scheme(method, single), request, "gpu")
+    moving, given = floats(*(table(kind, system, shapes[0][0]) for kind in (Moving, Given)))
+    assert lowers(
+        kernels.kernel(system, variant), moving, np.zeros(2), floats(*shapes), given, np.zeros(3, int)
+    )
 
 
 def test_the_look_lowers_for_cuda():
     system, width = load_circuit("theta2").network, device.WIDTH["gpu"]
-    tables = (table(kind, system, width) for kind in (Moving, Given))
-    assert lowers(trapping.kernel(system, width, False), *tables, (width, 3, 128), (trapping.SHORTEST,))
+    moving, given = (table(kind, system, width) for kind in (Moving, Given))
+    assert lowers(
+        trapping.kernel(system, width, False),
+        *floats(moving, (2,), given, (width, 3, 128), (trapping.SHORTEST,)),
+    )
 
 
 def test_a_gpus_transfers_and_looks_give_the_same_run(tmp_path, monkeypatch):

@@ -244,6 +244,5 @@ def take_round(
         stalled=has_stalled(
             last.attempts, moving.time, last.time, moving.state, state, given.scale, bool(resets)
         ),
-        noted=noted,
     )
-    return Round(moved, jnp.stack(spikes), jnp.stack(counts), steps)
+    return Round(moved, jnp.stack(spikes), jnp.stack(counts), steps, noted.astype(float))

@@ -142,9 +142,8 @@ def take_round(
         armed=jnp.stack(now.armed),
         time=moving.time + length * moving.step,
         elapsed=moving.elapsed + length,
-        noted=moving.noted + ROUND,
     )
-    return Round(moving, jnp.stack(spikes), jnp.stack(counts), states)
+    return Round(moving, jnp.stack(spikes), jnp.stack(counts), states, jnp.full(len(zero), float(ROUND)))
 
 
 @cache

@@ -33,11 +33,11 @@ from polyrhythm.flow.xla.rows import OF_ENSEMBLE, Given, Moving, blank, columns,
 BATCH = {"cpu": 2048, "gpu": 65536}
 NARROWER = 4  # times, is a block of adaptive steps, in which each lane waits for its neighbours
 FEWER_PATHS = {"cpu": 16, "gpu": 64}  # times, in a batch, since each needs room for a round of steps
+UNSEEN = 8  # rounds, at most, before the host waits for news
 RING = 128  # spikes per cell, unless a region needs more
 
-_spare: dict[
-    tuple[Any, ...], Any
-] = {}  # a ring and a record of steps, which cost more to allocate than a short run
+# Buffers of the last runs, since they cost more to allocate than a short run takes.
+_spare: dict[tuple[Any, ...], list[Any]] = {}
 
 
 class Variant(NamedTuple):
@@ -56,17 +56,23 @@ def supports(system: System, scheme: Scheme, ensemble: Ensemble) -> bool:
 
 @cache
 def kernel(system: System, variant: Variant) -> Compiled:
-    """One round of the rows that are going. Also returns their number, and the most spikes of a cell."""
+    """Rounds of the rows that are going.
+
+    `news` is their number, and a bound on the spikes of a cell that wait in the ring. The `orders` are the
+    steps in a round, the most rounds, and the bound from which no round may begin. The `buffers` are the ring
+    and, if steps are recorded, their record and each row's number of them.
+    """
     (method, single), noisy, gaussian, record, width = variant
     real = np.float32 if single else np.float64
 
     def take_round(own: Any, constant: Any, length: Any = None) -> Any:
         old, given = fields(Moving, system, own.T), fields(Given, system, constant.T)
-        old = old._replace(noted=0 * old.going)
         if method == Method.RK4:
-            new, spikes, counts, steps = fixed.take_round(system, real, noisy, record, old, given, length)
+            new, spikes, counts, steps, noted = fixed.take_round(
+                system, real, noisy, record, old, given, length
+            )
         else:
-            new, spikes, counts, steps = adaptive.take_round(
+            new, spikes, counts, steps, noted = adaptive.take_round(
                 system, method, real, noisy, gaussian, record, old, given
             )
         alive = jnp.isfinite(new.state).all(axis=0) & (new.stalled == 0)
@@ -75,27 +81,39 @@ def kernel(system: System, variant: Variant) -> Compiled:
         new = new._replace(
             fired=old.fired + counts, going=going, due=due, tries=new.tries - tries_per_round(method)
         )
-        return columns(new).T, old.time + spikes, old.fired.astype(int), counts, steps
+        return columns(new).T, old.time + spikes, old.fired.astype(int), counts, steps, noted
 
-    def rounds(fused: Callable[..., Any], moving: Any, ring: Any, kept: Any, given: Any, length: Any) -> Any:
+    def rounds(
+        fused: Callable[..., Any], moving: Any, news: Any, buffers: list[Any], given: Any, orders: Any
+    ) -> Any:
+        length = orders[0] if method == Method.RK4 else None
+
         def block(rows: Any, _: Any, carry: Any) -> Any:
-            moving, ring, kept, most = carry
-            own, spikes, fired, counts, steps = fused(take_round)(
-                moving[rows], given[rows], length if method == Method.RK4 else None
-            )
+            moving, (ring, *kept), most = carry
+            own, spikes, fired, counts, steps, noted = fused(take_round)(moving[rows], given[rows], length)
 
             def note(k: Any, ring: Any) -> Any:
                 place = jnp.where(k < counts, (fired + k) & (ring.shape[2] - 1), ring.shape[2])
                 return ring.at[rows, np.arange(len(counts))[:, None], place].set(spikes[:, k], mode="drop")
 
             ring = jax.lax.fori_loop(0, counts.max(), note, ring)
-            kept = kept.at[rows].set(steps.T) if record else kept
-            return moving.at[rows].set(own), ring, kept, jnp.maximum(most, counts.max())
+            kept = [old.at[rows].set(new.T) for old, new in zip(kept, (steps, noted), strict=False)]
+            return moving.at[rows].set(own), [ring, *kept], jnp.maximum(most, counts.max())
 
-        going = fields(Moving, system, moving.T).going > 0
-        moving, ring, kept, most = in_blocks(going, width, block, (moving, ring, kept, jnp.zeros((), int)))
-        now = fields(Moving, system, moving.T)
-        return moving, ring, kept, jnp.stack([now.going.sum(), most]), jnp.where(going, now.noted, 0)
+        def one_round(carry: Any) -> Any:
+            done, moving, news, buffers = carry
+            going = fields(Moving, system, moving.T).going > 0
+            moving, buffers, most = in_blocks(going, width, block, (moving, buffers, jnp.zeros((), int)))
+            going = fields(Moving, system, moving.T).going.sum()
+            return done + 1, moving, jnp.stack([going, news[1] + most]), buffers
+
+        if record:
+            buffers = [*buffers[:2], jnp.zeros_like(buffers[2])]
+        return jax.lax.while_loop(
+            lambda carry: (carry[0] < orders[1]) & (carry[2][0] > 0) & (carry[2][1] < orders[2]),
+            one_round,
+            (0, moving, news, buffers),
+        )[1:]
 
     return Compiled(rounds, reused=(0, 1, 2))
 
@@ -170,33 +188,33 @@ def _batch(
     buffers: list[Any],
     flat: Any,
 ) -> Record:
-    """`buffers` are the ring and the record of steps, which each round replaces."""
+    """`buffers` are those of `kernel`, and each call replaces them."""
     method = fixed if variant.scheme.method == Method.RK4 else adaptive
     own, constant = tables(system, ensemble, rows, request)
     now, everyone, size = fields(Moving, system, own.T), np.arange(len(rows)), len(buffers[0])
     moving, given = device.sent(own, size), device.sent(constant, size)
-    spikes, waiting, going = _Spikes(*now.fired.T.shape), 0, now.going.any()
+    spikes, news, ahead = _Spikes(*now.fired.T.shape), np.array([now.going.sum(), 0]), 1
     steps = [(everyone, Steps(np.ones(len(rows), int), now.time, now.state.T))]
     stepper, look = kernel(system, variant), _look(system)
+    full = buffers[0].shape[2] - method.SPIKES + 1 if request.spikes else 2**62
+    length = LOOK_ROUND if request.stop else method.ROUND
+    orders = np.array([length, 1 if request.stop or request.steps else UNSEEN, full])
     while True:
-        if going:
-            moving, *buffers[:], news, noted = stepper(
-                moving, *buffers, given, LOOK_ROUND if request.stop else method.ROUND
+        for _ in range(ahead):
+            moving, news, buffers[:] = stepper(moving, news, buffers, given, orders)
+            if request.stop:
+                moving, news = look(moving, news, given, buffers[0], flat)
+        going, waiting = device.fetched(news)
+        ahead = min(2 * ahead, UNSEEN) if request.stop else 1
+        if request.steps:
+            noted = device.fetched(buffers[2], everyone)
+            new = device.fetched(buffers[1], moved := np.flatnonzero(noted), int(noted.max()))
+            taken = ~np.isnan(new[:, 0])
+            steps.append(
+                (moved, Steps(taken.sum(axis=1), new[:, 0][taken], new[:, 1:].swapaxes(1, 2)[taken]))
             )
-            going, most = device.fetched(news)
-            waiting += most
-            if request.steps:
-                noted = device.fetched(noted, everyone)
-                new = device.fetched(buffers[1], moved := np.flatnonzero(noted), int(noted.max()))
-                taken = ~np.isnan(new[:, 0])
-                steps.append(
-                    (moved, Steps(taken.sum(axis=1), new[:, 0][taken], new[:, 1:].swapaxes(1, 2)[taken]))
-                )
-        if request.stop:
-            moving, news = look(moving, given, buffers[0], flat)
-            (going,) = device.fetched(news)
-        if not going or (request.spikes and waiting + method.SPIKES > buffers[0].shape[2]):
-            now, waiting = fields(Moving, system, device.fetched(moving, everyone).T), 0
+        if not going or waiting >= full:
+            now, news = fields(Moving, system, device.fetched(moving, everyone).T), np.array([going, 0])
             if request.spikes:
                 spikes.take(buffers[0], now)
         if not going:
@@ -215,18 +233,15 @@ def _batch(
 def plan(
     system: System, scheme: Scheme, request: Request, where: str
 ) -> tuple[Variant, list[tuple[int, ...]]]:
-    """The kernel for this platform, and the shapes of the ring and of the record of steps."""
+    """The kernel for this platform, and the shapes of its buffers."""
     is_fixed, noise = scheme.method == Method.RK4, request.noise
     size = BATCH[where] // (FEWER_PATHS[where] if request.steps else 1)
     width = min(size, WIDTH[where] // (1 if is_fixed and not request.steps else NARROWER))
     noisy = (tuple(noise.variables), noise.gaussian is not None) if noise else ((), False)
-    record = (
-        (size, 1 + len(system.variables), (fixed if is_fixed else adaptive).ROUND) if request.steps else (1,)
-    )
-    return Variant(scheme, *noisy, request.steps, width), [
-        (size, len(system.onsets), _ring_length(request.stop)),
-        record,
-    ]
+    shapes: list[tuple[int, ...]] = [(size, len(system.onsets), _ring_length(request.stop))]
+    if request.steps:
+        shapes += [(size, 1 + len(system.variables), (fixed if is_fixed else adaptive).ROUND), (size,)]
+    return Variant(scheme, *noisy, request.steps, width), shapes
 
 
 def run(system: System, scheme: Scheme, ensemble: Ensemble, rows: np.ndarray, request: Request) -> Record:
@@ -260,7 +275,6 @@ def trapped(
         for rows in (slice(first, first + size) for first in range(0, len(states), size)):
             ring = np.zeros((*spikes[rows].shape[:2], length))
             ring[..., : spikes.shape[2]] = spikes[rows]
-            found, _ = _look(system)(
-                *(device.sent(each, size) for each in (own[rows], constant[rows], ring)), flat
-            )
+            first, *others = (device.sent(each, size) for each in (own[rows], constant[rows], ring))
+            found, _ = _look(system)(first, np.zeros(2), *others, flat)
             stop.reached[rows] = fields(Moving, system, device.fetched(found, np.arange(len(ring))).T).reached

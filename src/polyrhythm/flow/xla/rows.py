@@ -29,7 +29,6 @@ class Moving(NamedTuple):
     going: Any
     due: Any  # for a look at its trapping regions
     tries: Any  # of its last look, less what the rounds since have paid off
-    noted: Any  # steps in the record of the last round
 
 
 class Given(NamedTuple):
@@ -56,6 +55,7 @@ class Round(NamedTuple):
     spikes: Any  # (cell, spike, trajectory): times from the round's beginning
     counts: Any  # (cell, trajectory)
     steps: Any  # (step, time and state, trajectory), if asked for; the time is NaN where none was taken
+    noted: Any  # how far each one's steps reach in that record
 
 
 OF_ENSEMBLE = 6

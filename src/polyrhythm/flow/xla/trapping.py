@@ -188,12 +188,12 @@ def kernel(system: System, width: int, one_by_one: bool) -> Compiled:
         going = (moving.going > 0) & (reached < 0)
         return columns(moving._replace(reached=reached, tries=tries, going=going, due=0 * tries)).T
 
-    def looks(fused: Callable[..., Any], moving: Any, given: Any, ring: Any, flat: Any) -> Any:
+    def looks(fused: Callable[..., Any], moving: Any, news: Any, given: Any, ring: Any, flat: Any) -> Any:
         def block(rows: Any, used: Any, moving: Any) -> Any:
             own = rows, used if one_by_one else None, moving[rows], given[rows]
             return moving.at[rows].set(fused(look)(flat, ring, *own))
 
         moving = in_blocks(fields(Moving, system, moving.T).due > 0, width, block, moving)
-        return moving, fields(Moving, system, moving.T).going.sum()[None]
+        return moving, jnp.stack([fields(Moving, system, moving.T).going.sum(), news[1]])
 
-    return Compiled(looks, reused=(0,))
+    return Compiled(looks, reused=(0, 1))
