@@ -71,5 +71,5 @@ def test_the_command_times_each_circuit_and_fails_on_a_disagreement(monkeypatch,
 
 @pytest.mark.skipif(jax.default_backend() != "cpu", reason="this machine has a GPU")
 def test_without_a_gpu_the_command_says_what_to_install():
-    with pytest.raises(InputError, match=r"check-gpu: JAX finds no GPU.*polyrhythm\[cuda\].*JAX says: \w"):
+    with pytest.raises(InputError, match=r"check-gpu: JAX finds no GPU.*jax\[cuda12\].*JAX says: \w"):
         dispatch(["check-gpu"])

@@ -52,7 +52,7 @@ def main(arguments: list[str]) -> int:
         device = jax.devices(use_device(options.device))[0].device_kind
     except InputError as error:
         raise InputError(
-            "check-gpu: JAX finds no GPU here that it can use. For an NVIDIA card, install `polyrhythm[cuda]`."
+            "check-gpu: JAX finds no GPU here that it can use. For an NVIDIA card, install `jax[cuda12]`."
             f" JAX says: {str(error).partition('JAX says: ')[2]}"
         ) from None
 
