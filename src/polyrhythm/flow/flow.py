@@ -50,11 +50,6 @@ class Flow(NamedTuple):
     system: System
 
     @property
-    def is_native(self) -> bool:
-        """Whether the kernels are those in C."""
-        return uses_c()
-
-    @property
     def stiff_method(self) -> Method:
         return stiff_method(self.system)
 

@@ -11,7 +11,7 @@ from typing import Self
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from polyrhythm.flow.c.kernels import velocity
+from polyrhythm.flow.flow import Flow
 from polyrhythm.flow.kicks import STRIDE, kicked, pulled_back
 from polyrhythm.rare.sources import Sources
 from polyrhythm.solutions.space import difference
@@ -119,7 +119,8 @@ class Descent:
         last = int(parted.argmax()) if parted.any() else self.nodes - 1
         # All but its part along the flow, which would ask for a shift of phase.
         flow = (
-            velocity(propagator.system, outside[last].astype(float), propagator.ensemble.point[point]) / scale
+            Flow(propagator.system).rates(outside[last].astype(float), propagator.ensemble.point[point])
+            / scale
         )
         covector = gap[last] - flow * (gap[last] @ flow) / (flow @ flow + 1e-300)
         normal = np.zeros((self.nodes, len(propagator.noisy)))
