@@ -118,10 +118,8 @@ class Descent:
         parted = apart >= max(PARTED * apart.max(), LEAST_PARTED)
         last = int(parted.argmax()) if parted.any() else self.nodes - 1
         # All but its part along the flow, which would ask for a shift of phase.
-        flow = (
-            Flow(propagator.system).rates(outside[last].astype(float), propagator.ensemble.point[point])
-            / scale
-        )
+        parameters = propagator.ensemble.point[point]
+        flow = Flow(propagator.system).rates(outside[last].astype(float), parameters) / scale
         covector = gap[last] - flow * (gap[last] @ flow) / (flow @ flow + 1e-300)
         normal = np.zeros((self.nodes, len(propagator.noisy)))
         adjoint = pulled_back(propagator, point, outside[: last + 1], covector / scale)
