@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -13,19 +13,19 @@ class Table:
     """Arrays that share their first axis."""
 
     def __len__(self) -> int:
-        return len(getattr(self, fields(self)[0].name))
+        return len(getattr(self, self.__match_args__[0]))
 
     def __getitem__(self, index: Any) -> Self:
-        return type(self)(*(getattr(self, column.name)[index] for column in fields(self)))
+        return type(self)(*(getattr(self, name)[index] for name in self.__match_args__))
 
     def __setitem__(self, index: Any, rows: Self) -> None:
-        for column in fields(self):
-            getattr(self, column.name)[index] = getattr(rows, column.name)
+        for name in self.__match_args__:
+            getattr(self, name)[index] = getattr(rows, name)
 
     @classmethod
     def joined(cls, parts: Sequence[Self]) -> Self:
         """The rows of one part after those of another."""
-        columns = ([getattr(part, column.name) for part in parts] for column in fields(cls))
+        columns = ([getattr(part, name) for part in parts] for name in cls.__match_args__)
         return cls(
             *(own[0].joined(own) if isinstance(own[0], Table) else np.concatenate(own) for own in columns)
         )

@@ -29,7 +29,7 @@ def bursts(chaotic, random):
 )
 def test_chaos_is_no_attractor_yet_if_a_neighbour_has_left_it_for_good(fhn, neighbour, is_attractor):
     launcher, random = Launcher(fhn, points_of(fhn, {}), Integration()), np.random.default_rng(1)
-    irregular = Search(launcher, budget=100, cycles=3000, seed=1).irregular
+    irregular = Search(launcher, budget=100, cycles=800, seed=1).irregular
     irregular._confirm = lambda runs: irregular.sets.attractor.put(runs.group, 0)
     runs = Lingering.of(
         Trajectories.launched(launcher, np.zeros(2, int), np.zeros((2, 6)), np.arange(2)), False

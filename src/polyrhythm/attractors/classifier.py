@@ -32,6 +32,7 @@ FRUITLESS = (
     4  # times the logarithm of the trajectories' age: the precise runs at a point that may find nothing
 )
 RETRY = 2  # times its age: when a pattern that led to no orbit may be tried again
+ACCURACY = 2e-3  # of the largest multiplier
 PRECISE_STEPS = 4  # times those of a sweep
 ALONE = 3  # times its steps: what a precise run is charged, since it may have a vector to itself
 HELD = 2**22  # numbers in the recorded steps at a time
@@ -139,7 +140,9 @@ class Classifier:
             back = shortest_returns(flow, ensemble, paths)
             near = back.missed <= within[rows]
             period = np.where(near, back.period, np.nan)
-            orbits = orbits_along(flow, ensemble, launcher.free[own], paths, back.time - period, period)
+            orbits = orbits_along(
+                flow, ensemble, launcher.free[own], paths, back.time - period, period, ACCURACY
+            )
             self.work.charge(own, ensemble.method, ALONE * np.diff(paths.edges) + orbits.steps)
             self.neutral[own[orbits.neutral]] = True
             if (stable := orbits.stable).any():

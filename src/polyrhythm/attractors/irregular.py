@@ -20,7 +20,10 @@ from polyrhythm.tables import Table, best_of_each, by_owner, ranks
 REPRESENTATIVES = 4
 # Ages are in cycles.
 MATURE = 64  # from which a trajectory may found a set
-PROOF = 800.0  # for which a representative must fail to repeat
+PROOF = 800.0  # for which a representative must fail to repeat, before its set is described
+# Transients of a thousand cycles are common, so one must last longer still, unless it has taken this share of
+# its point's work.
+LASTING, WORK_SHARE = 2000.0, 1 / 30
 OUTLAST = 4  # times the age at which a member left a set: how long the others must last
 PORTRAIT = 80  # of the precise run from which an attractor's ranges and duty cycles are taken
 SLOWER = 2.5  # times its unit of age, from which a trajectory's own cycle takes that place
@@ -36,7 +39,8 @@ TIMING_SECONDS = 1e-4  # per cell, to judge one trajectory
 class Sets(Table):
     owner: np.ndarray
     escaped: np.ndarray  # the greatest age at which a member has left it
-    attractor: np.ndarray  # its index, once a representative has lasted; else -1
+    attractor: np.ndarray  # its index, once it is described; else -1
+    lasts: np.ndarray  # a representative has lasted, so that it is that attractor
     timing: Timing
 
 
@@ -47,7 +51,11 @@ class IrregularSets:
         self.classifier, self.launcher, self.cycles = classifier, classifier.launcher, cycles
         self.forced, points, none = bool(self.launcher.system.drive), len(self.launcher.at), np.zeros(0, int)
         self.sets = Sets(
-            none, none.astype(float), none, Timing.unknown(0, len(self.launcher.voltages), self.forced)
+            none,
+            none.astype(float),
+            none,
+            none > 0,
+            Timing.unknown(0, len(self.launcher.voltages), self.forced),
         )
         self.calmed = np.zeros(
             points
@@ -59,6 +67,13 @@ class IrregularSets:
     def seen_at(self) -> np.ndarray:
         """Which points have a set."""
         return np.bincount(self.sets.owner, minlength=len(self.calmed)) > 0
+
+    @property
+    def doubted(self) -> np.ndarray:
+        """The attractors in the catalogue that were described, but of which no set has lasted."""
+        return np.setdiff1d(
+            self.sets.attractor[self.sets.attractor >= 0], self.sets.attractor[self.sets.lasts]
+        )
 
     @property
     def escaped(self) -> np.ndarray:
@@ -92,14 +107,23 @@ class IrregularSets:
         steady = np.flatnonzero(judged & now.like(before, STEADY))
         self._join(runs, steady[runs.group[steady] < 0])
 
-        group = runs.group[steady]
+        group, age, unchanged = runs.group[steady], age[steady], now.like(before, PROVEN)[steady]
         escaped = self.escaped[group]
-        lasted = age[steady] >= np.where(
-            escaped > 0, np.maximum(PROOF, OUTLAST * escaped), min(PROOF, self.cycles)
-        )
-        ready = np.flatnonzero(lasted & (self.sets.attractor[group] < 0) & now.like(before, PROVEN)[steady])
+        lasted = age >= np.where(escaped > 0, np.maximum(PROOF, OUTLAST * escaped), min(PROOF, self.cycles))
+        ready = np.flatnonzero(lasted & unchanged & (self.sets.attractor[group] < 0))
         self._confirm(runs[np.sort(steady[ready[best_of_each(group[ready], ready)]])])
-        runs.fate[steady] = np.where(lasted | (escaped == 0), self.sets.attractor[group], Unsettled.RUNNING)
+        self.sets.lasts[
+            group[lasted & unchanged & self._outlasted(runs)[steady] & (self.sets.attractor[group] >= 0)]
+        ] = True
+        settled = self.sets.lasts[group] & (lasted | (escaped == 0))
+        runs.fate[steady[settled]] = self.sets.attractor[group[settled]]
+
+    def _outlasted(self, runs: Lingering) -> np.ndarray:
+        """Whether each is older than transients are. One set may be several, so any that was left at its point counts."""
+        work, left = self.classifier.work, np.zeros(len(self.calmed))
+        np.maximum.at(left, self.sets.owner, self.escaped)
+        costly = runs.elapsed * work.step_seconds(runs.method) > WORK_SHARE * work.budget
+        return (costly | (runs.age >= min(LASTING, self.cycles))) & (runs.age >= OUTLAST * left[runs.owner])
 
     def release(self, runs: Lingering) -> None:
         """Keep a few representatives of each set running, and give the other members their verdict."""
@@ -112,7 +136,7 @@ class IrregularSets:
         verdict = np.full(count, Unsettled.RUNNING)
         verdict[group[failed]] = fate[failed]
         verdict[group[live & ~runs.waiting[rows]]] = Unsettled.RUNNING
-        attractor = self.sets.attractor[group]
+        attractor = np.where(self.sets.lasts, self.sets.attractor, -1)[group]
         runs.fate[rows] = np.select([alone, attractor >= 0, live], [fate, attractor, verdict[group]], fate)
         runs.waiting[:] = False
         runs.waiting[rows[live]] = (ranks(group[live]) >= wanted[group[live]]) & ~alone[live]
@@ -128,7 +152,11 @@ class IrregularSets:
             if len(first := lacking[best_of_each(runs.owner[lacking], lacking)]):
                 runs.group[first] = len(self.sets) + np.arange(len(first))
                 new = Sets(
-                    runs.owner[first], np.zeros(len(first)), np.full(len(first), -1), runs.timing[first]
+                    runs.owner[first],
+                    np.zeros(len(first)),
+                    np.full(len(first), -1),
+                    first < 0,
+                    runs.timing[first],
                 )
                 self.sets = Sets.joined([self.sets, new])
             else:

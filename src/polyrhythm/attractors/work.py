@@ -10,7 +10,7 @@ class Work:
     """In estimated core seconds."""
 
     def __init__(self, flow: Flow, points: int, budget: float) -> None:
-        self.flow, self.left = flow, np.full(points, float(budget))
+        self.flow, self.budget, self.left = flow, budget, np.full(points, float(budget))
 
     def step_seconds(self, method: np.ndarray) -> np.ndarray:
         seconds = np.zeros(len(Method))

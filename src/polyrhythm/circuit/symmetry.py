@@ -38,9 +38,13 @@ def permuted(circuit: Circuit, order: Sequence[int]) -> np.ndarray:
 
 def symmetry(circuit: Circuit, order: Sequence[int], points: np.ndarray) -> list[Symmetry | None]:
     """Per point, the symmetry that renumbers the cells as `order` (from 0) and takes relay cells along."""
-    found = cache(lambda graph: graph.automorphism(list(enumerate(order))))
-    orders = (found(graph) if graph else None for graph in _graphs(circuit, points))
-    return [_symmetry(circuit, own) if own else None for own in orders]
+
+    @cache
+    def found(graph: Graph | None) -> Symmetry | None:
+        own = graph.automorphism(list(enumerate(order))) if graph else None
+        return _symmetry(circuit, own) if own else None
+
+    return list(map(found, _graphs(circuit, points)))
 
 
 def is_symmetric(circuit: Circuit, order: Sequence[int], points: np.ndarray) -> np.ndarray:
