@@ -2,10 +2,16 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from functools import cache
 from typing import Any, Self
 
 import numpy as np
+
+
+@cache
+def _columns(table: type) -> list[str]:
+    return [column.name for column in fields(table)]
 
 
 @dataclass
@@ -13,19 +19,21 @@ class Table:
     """Arrays that share their first axis."""
 
     def __len__(self) -> int:
-        return len(getattr(self, self.__match_args__[0]))
+        return len(getattr(self, _columns(type(self))[0]))
 
     def __getitem__(self, index: Any) -> Self:
-        return type(self)(*(getattr(self, name)[index] for name in self.__match_args__))
+        if isinstance(index, np.ndarray) and index.dtype == bool and index.ndim == 1:
+            index = np.flatnonzero(index)  # once, and not for each column
+        return type(self)(*(getattr(self, name)[index] for name in _columns(type(self))))
 
     def __setitem__(self, index: Any, rows: Self) -> None:
-        for name in self.__match_args__:
+        for name in _columns(type(self)):
             getattr(self, name)[index] = getattr(rows, name)
 
     @classmethod
     def joined(cls, parts: Sequence[Self]) -> Self:
         """The rows of one part after those of another."""
-        columns = ([getattr(part, name) for part in parts] for name in cls.__match_args__)
+        columns = ([getattr(part, name) for part in parts] for name in _columns(cls))
         return cls(
             *(own[0].joined(own) if isinstance(own[0], Table) else np.concatenate(own) for own in columns)
         )

@@ -9,7 +9,6 @@ from scipy.integrate import solve_ivp
 from polyrhythm import load_circuit
 from polyrhythm.circuit.evaluate import velocity
 from polyrhythm.events.phases import History
-from polyrhythm.flow import variational
 from polyrhythm.flow.device import use_device
 from polyrhythm.flow.ensemble import Ensemble, Noise
 from polyrhythm.flow.fixed import ROUND
@@ -113,19 +112,6 @@ def test_lags_are_compared_on_the_circle(a, b):
 
 def test_groups_reach_across_the_edge():
     assert list(group(np.array([[0.999, 0.5], [0.5, 0.5], [0.001, 0.5]]), 0.01)[1]) == [0, 1, 0]
-
-
-@pytest.mark.parametrize("name", ["fitzhugh_nagumo", "theta2"])
-def test_the_flows_derivatives_are_the_same_in_c_and_jax_and_by_differences(name):
-    circuit = load_circuit(name)
-    network, size = circuit.network, len(circuit.network.y)
-    states = np.random.default_rng(0).uniform(-1, 1, size) + 1e-6 * np.vstack([np.zeros(size), np.eye(size)])
-    given = states, points_of(circuit, *[{}] * len(states)), np.full(len(states), 3.0)
-    ends, jacobians = variational.flows(network, *given, 2, 40)
-    in_jax = variational.kernel(network, 2)(40, *given)
-    assert ends == pytest.approx(in_jax[0], abs=1e-11) and jacobians == pytest.approx(in_jax[1], abs=1e-10)
-    differences = (ends[1:, 1] - ends[0, 1]).T / 1e-6
-    assert differences == pytest.approx(jacobians[0, 1] @ jacobians[0, 0], abs=1e-4)
 
 
 @pytest.mark.skipif(jax.default_backend() != "cpu", reason="this machine has a GPU")

@@ -7,7 +7,7 @@ from conftest import needs_auto, points_of, written
 from polyrhythm.circuit.evaluate import velocity
 from polyrhythm.circuit.load import load_circuit
 from polyrhythm.continuation.auto.program import Program
-from polyrhythm.flow.c import kernels, variational
+from polyrhythm.flow.c import kernels
 from polyrhythm.flow.c.compiler import compiler
 from polyrhythm.flow.contract import Scheme
 from polyrhythm.flow.ensemble import Method
@@ -39,7 +39,6 @@ def awkward(tmp_path_factory):
 def test_awkward_formulas_pass_in_c(awkward):
     for method, single in ((Method.RK4, True), (Method.DORMAND_PRINCE, False)):
         assert kernels.proven(awkward, Scheme(method, single), STATES, POINTS)
-    assert variational.is_proven(awkward, STATES, POINTS)
 
 
 @needs_auto

@@ -39,7 +39,7 @@ def sections(flow: Flow, ensemble: Ensemble, paths: Paths) -> np.ndarray:
     """
     counts = counted(paths.spikes)
     times = paths.spikes[np.arange(len(paths)), np.where(counts > 1, counts, np.inf).argmin(axis=1)]
-    if (quiet := (counts < 2).all(axis=1)).any():
+    if (quiet := counts.max(axis=1) < 2).any():
         low, high = ranges(paths)
         moved = (high - low) / ensemble.scale
         moved[:, counters(flow.system)] = -1

@@ -29,7 +29,7 @@ from polyrhythm.events.timing import Kind
 from polyrhythm.events.trains import repeats
 from polyrhythm.flow.ensemble import Method
 from polyrhythm.survey.launch import Launcher
-from polyrhythm.tables import counted, greatest, least, ranks, slabs
+from polyrhythm.tables import counted, greatest, least, packed, ranks, slabs
 
 # Ages and epochs are in cycles.
 SHORTEST_EPOCH = 6  # shows whether the spikes repeat
@@ -42,6 +42,9 @@ SAMPLE = 16  # young trajectories of a point that are examined per epoch. They s
 PRECISE_SECONDS = 4e-3
 IRREGULAR_SOONER = (
     4  # where some trajectories never settle the others may not either, so less is spent on that
+)
+RECENT = (
+    16  # cycles in which a cheap trajectory is looked at for repeats. Longer periods wait until it is older
 )
 LONG_PAUSE = 20  # cycles. If all cells fire again after so long, the survey has taken one burst for the whole
 ARRIVING = 1e-4  # cycles per period. Under weak coupling, a trajectory that drifts faster may be anywhere
@@ -176,12 +179,9 @@ class Search:
             return
         pause = least(greatest(np.diff(spikes)))
         runs.cycle = np.where(pause > LONG_PAUSE * runs.cycle, pause, runs.cycle)
-        seen, age, span, cheap_age = (
-            repeats(spikes, runs.time),
-            runs.age,
-            runs.time - began,
-            self._cheap_age(runs),
-        )
+        age, span, cheap_age = runs.age, runs.time - began, self._cheap_age(runs)
+        recent = np.where(age < cheap_age / 2, runs.time - RECENT * runs.cycle, -np.inf)
+        seen = repeats(packed(spikes, spikes >= recent[:, None, None]), runs.time)
         slow = np.isfinite(seen.period)
         runs.repeat, runs.pause = seen.period, seen.pause
         runs.slow_since = np.where(slow, np.minimum(runs.slow_since, age), np.inf)
@@ -256,6 +256,6 @@ def _slabs(owner: np.ndarray, spikes: np.ndarray) -> list[slice]:
     pieces = np.flatnonzero(ranks(owner) % np.maximum(SAMPLE, SPIKES_HELD // widest).astype(int) == 0)
     edges = np.append(pieces, len(owner))
     # Padding makes all trains of a slab as long as its longest, and two pieces of a point never share one.
-    cuts = [part[0] for part in slabs(np.diff(edges) * widest[pieces], SPIKES_HELD)]
-    cuts = np.union1d(pieces[cuts], np.setdiff1d(pieces, firsts))
+    begins = [part[0] for part in slabs(np.diff(edges) * widest[pieces], SPIKES_HELD)]
+    cuts = np.union1d(pieces[begins], np.setdiff1d(pieces, firsts))
     return list(map(slice, cuts, [*cuts[1:], len(owner)]))

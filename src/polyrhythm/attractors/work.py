@@ -14,7 +14,7 @@ class Work:
 
     def step_seconds(self, method: np.ndarray) -> np.ndarray:
         seconds = np.zeros(len(Method))
-        for each in np.flatnonzero(np.bincount(method)):
+        for each in np.flatnonzero(np.bincount(method)).tolist():
             seconds[each] = self.flow.step_seconds(Method(each))
         return seconds[method]
 

@@ -120,8 +120,8 @@ def _measured(spikes: np.ndarray, span: np.ndarray) -> dict[str, np.ndarray]:
     begins &= judged[..., None]
     onsets = packed(spikes[..., 1:], begins)
     sizes = np.diff(packed(np.broadcast_to(np.arange(begins.shape[-1]), begins.shape), begins))
-    bursting, ragged = greatest(sizes) > 1, (greatest(sizes) > least(sizes)).any(axis=-1)
-    blurred = (bursting & (clear_gap(intervals) == 0)).any(axis=-1)
+    bursting, ragged = greatest(sizes) > 1, greatest(greatest(sizes) - least(sizes)) > 0
+    blurred = np.asarray((bursting & (clear_gap(intervals) == 0)).any(axis=-1))
 
     reference = np.take_along_axis(onsets, judged.argmax(axis=-1)[..., None, None], axis=-2)
     phases = phase_at(onsets, reference)

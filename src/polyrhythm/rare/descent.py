@@ -13,8 +13,8 @@ from scipy.ndimage import uniform_filter1d
 
 from polyrhythm.flow.flow import Flow
 from polyrhythm.flow.kicks import STRIDE, kicked, pulled_back
+from polyrhythm.flow.space import difference
 from polyrhythm.rare.sources import Sources
-from polyrhythm.solutions.space import difference
 from polyrhythm.tables import Table
 
 SIZES = 8  # of a force, that are tried at a time

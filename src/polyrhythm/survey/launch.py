@@ -24,6 +24,9 @@ GIVEN_STEP_TOLERANCE = 0.05  # the same for `integration.step`, whose accuracy i
 FEWEST_STEPS = 3 * BLOCK  # per cycle
 MOST_STEPS = 200_000
 MOST_SINGLE_STEPS = 8192  # with more, float32 rounds away the change of a slow variable
+LARGEST_OFFSET = (
+    30  # times its range: a variable that lies further from zero has too few digits left in float32
+)
 WORTH_FIXING = 4096  # steps per cycle; a circuit that needs more is cheaper with adaptive steps
 STEP_TOLERANCE = 1e-6  # of an adaptive step in a sweep, relative to each variable's range
 FEWEST_ADAPTIVE = 24  # steps per cycle, so that none leaps over a brief event
@@ -140,6 +143,14 @@ class Launcher:
             shift[rows[part]] = projected(self.free[own], self.at.scale[own], shift[rows[part]])
         return shift
 
+    @cached_property
+    def _cycle_tables(self) -> tuple[np.ndarray, np.ndarray]:
+        """The cells' cycles with a row for each point and phase, and the change from each row to the next."""
+        orbit, width = self.at.orbit, len(self.system.y)
+        return orbit.reshape(-1, width), difference(self.system, np.roll(orbit, -1, axis=1), orbit).reshape(
+            -1, width
+        )
+
     def states(self, owner: np.ndarray, lags: np.ndarray, spread: np.ndarray | None = None) -> np.ndarray:
         """Cells on their uncoupled cycles, `lags` behind cell 1 at its onset: a lag of L is phase 1 - L.
 
@@ -149,15 +160,15 @@ class Launcher:
         at, width = self.at, len(self.system.variables)
         state = np.full((len(owner), width), np.nan)
         if self.circuit.has_parts:
-            phases = at.orbit.shape[1]
-            lags_of_parts = np.pad(lags, ((0, 0), (0, len(self.circuit.relays))))
-            phase = np.repeat(-lags_of_parts * phases, np.diff(self.circuit.firsts), axis=1)
-            below, rows, columns = np.floor(phase + 1e-9).astype(int), owner[:, None], np.arange(width)
-            state = at.orbit[rows, below % phases, columns]
-            state += (phase - below) * difference(
-                self.system, at.orbit[rows, (below + 1) % phases, columns], state
-            )
-        if (missing := np.isnan(state).any(axis=1)).any():
+            phases, firsts = at.orbit.shape[1], self.circuit.firsts
+            for part, columns in enumerate(map(slice, firsts, firsts[1:])):
+                phase = -phases * lags[:, part] if part < lags.shape[1] else np.zeros(len(owner))
+                below = np.floor(phase + 1e-9)
+                rows = owner * phases + below.astype(int) % phases
+                begin, change = (table.take(rows, axis=0)[:, columns] for table in self._cycle_tables)
+                state[:, columns] = begin + (phase - below)[:, None] * change
+        if np.isnan(state).any():
+            missing = np.isnan(state).any(axis=1)
             if spread is None:
                 spread = (
                     np.sin((1 + lags.sum(axis=1, keepdims=True)) * 1e3 * np.arange(1, width + 2)) + 1
@@ -250,7 +261,7 @@ class Launcher:
         at.double[live], at.step[live] = True, 1e-6 * at.period[live]
         for _ in range(2):
             at.method[live] = at.adaptive[live]
-            ensemble, stiff = self.trial_lanes(live), []
+            ensemble, stiff = self.trial_ensemble(live), []
             for index, point in enumerate(live):
                 own = ensemble[np.arange(TRIALS // 2) + TRIALS * index]
                 paths = self.flow.paths(own, np.full(len(own), 2 * at.period[point]), attempts=2**13)
@@ -266,7 +277,18 @@ class Launcher:
             ]
             at.adaptive[live] = self.flow.stiff_method
 
-    def trial_lanes(self, points: np.ndarray) -> Ensemble:
+    def allow_single_precision(self) -> None:
+        """For adaptive steps that need only find their attractor, where rounding loses no variable's change."""
+        at, system = self.at, self.system
+        if self.integration.precision == "float64" or system.resets or needs_every_digit(system):
+            return
+        offset = (np.maximum(abs(at.low), abs(at.high)) / np.where(at.scale > 0, at.scale, np.nan)).max(
+            axis=1
+        )
+        rounds_well = (at.period < MOST_SINGLE_STEPS * at.step) & (offset < LARGEST_OFFSET)
+        at.double[(at.method == Method.DORMAND_PRINCE) & rounds_well] = False
+
+    def trial_ensemble(self, points: np.ndarray) -> Ensemble:
         owner = np.repeat(points, TRIALS)
         return self.ensemble(
             owner, self.states(owner, np.tile(uneven_lags(TRIALS, self.circuit.size), (len(points), 1)))
@@ -274,7 +296,7 @@ class Launcher:
 
     def first_onsets(self, points: np.ndarray, step: np.ndarray) -> np.ndarray:
         """Each cell's second spike in periods, as (point, start, cell). Inf: the lane blew up; -1: none."""
-        ensemble, period = self.trial_lanes(points), np.repeat(self.at.period[points], TRIALS)
+        ensemble, period = self.trial_ensemble(points), np.repeat(self.at.period[points], TRIALS)
         ensemble.step = np.repeat(step, TRIALS)
         spikes = self.flow.run(ensemble, 4 * period)
         second = spikes[..., 1] / period[:, None] if spikes.shape[2] > 1 else spikes[..., 0] * np.nan

@@ -36,6 +36,7 @@ def follow_starts(
 ) -> Fates:
     starts, phases = basin_starts(circuit, settings), 4 * min(settings.grid, 60) if circuit.size < 4 else 240
     launcher = Launcher(circuit, points, integration, phases, every_spike=True)
+    launcher.allow_single_precision()
     at, shape = launcher.at, (len(points), len(starts.lags))
     budget = settings.work * WORK_SECONDS * max(1, shape[1] / WORK_STARTS)
     symmetries = Symmetries.of(launcher) if settings.shortcuts else Symmetries.none(len(points))
@@ -52,10 +53,13 @@ def follow_starts(
         """In waves, each as large as the work that is left allows, judging by the wave before."""
         wanted, size = wanted[:, order], _scouts(search)
         size[(size == SCOUTS) & (wanted.sum(axis=1) <= 2 * SCOUTS)] *= 2  # too few for two waves
-        while (wave := wanted & (np.cumsum(wanted, axis=1) <= size[:, None])).any():
+        while (
+            wave := wanted
+            & (np.cumsum(wanted, axis=1, dtype=np.int32) <= size.clip(max=shape[1]).astype(np.int32)[:, None])
+        ).any():
             owner, place = np.nonzero(wave)
             start, before = order[place], search.work.left.copy()
-            state = launcher.states(owner, starts.lags[start], starts.spread[start])
+            state = launcher.states(owner, starts.lags.take(start, axis=0), starts.spread.take(start, axis=0))
             if not settings.shortcuts:
                 state = _after(launcher, owner, state, settings.cycles)
             fate[owner, start], last = search.find(owner, state)

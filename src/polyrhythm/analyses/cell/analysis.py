@@ -9,7 +9,7 @@ ATLAS_POINTS = 5000  # the dataset is read whole, with every orbit
 
 def cost(task: Task) -> Cost:
     settings, own = task.settings, task.cell_variables
-    orbit = max(2048, settings.phases) * 30 * (own + 1) * own  # with its variational matrices
+    orbit = max(2048, settings.phases) * 30 * (own + 1) * own  # with the derivatives of the flow
     return Cost(seconds=5e-4 * own**2, memory=orbit + 2e6 * settings.field)
 
 
