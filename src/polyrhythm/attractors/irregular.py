@@ -27,8 +27,8 @@ LASTING, WORK_SHARE = 2000.0, 1 / 30
 OUTLAST = 4  # times the age at which a member left a set: how long the others must last
 PORTRAIT = 80  # of the precise run from which an attractor's ranges and duty cycles are taken
 SLOWER = 2.5  # times its unit of age, from which a trajectory's own cycle takes that place
-# The shares by which the spread of the lags may differ: from one epoch to the next, to join a set and to prove
-# it; and between a member and the founder of its set, on joining and later.
+# The shares by which the spread of the lags may differ: from one epoch to the next, to join a set and to
+# prove it; and between a member and the founder of its set, on joining and later.
 STEADY, PROVEN = 0.25, 0.08
 SAME_SET, STILL_SAME = 0.3, 0.6
 CLOSE_RETURN = 3e-3  # of the scale; chaos seldom comes back so near in a portrait

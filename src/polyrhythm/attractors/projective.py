@@ -17,8 +17,8 @@ STOPPED = 10 * TOLERANCE  # a drift that is lost in the error of the steps
 LONGEST = 0.08  # a projection leaves the curved set along which the state drifts, and must fall back on it
 TURN = 0.2  # how much the drift may change over a projection, relative to its size
 FIRST = 4.0  # periods that the first one skips
-# A projection magnifies what is left of the fast variables' decay. Where that keeps it shorter than WORTH times
-# the periods of relaxation before it, those become more.
+# A projection magnifies what is left of the fast variables' decay. Where that keeps it shorter than WORTH
+# times the periods of relaxation before it, those become more.
 WORTH, MOST_RELAXATION = 10, 12
 PERIOD_CHANGE = 0.01  # the most by which one run may correct the period
 
@@ -48,8 +48,9 @@ def project(
 ) -> Projection:
     """Project each of these adaptive trajectories ahead, for the cost of `count` times two periods.
 
-    Each time costs a period or more for the fast variables to relax, and one to measure the drift. The drift is
-    followed to second order, so a trajectory keeps to its basin; a projection that was too long is taken back.
+    Each time costs a period or more for the fast variables to relax, and one to measure the drift. The drift
+    is followed to second order, so a trajectory keeps to its basin; a projection that was too long is taken
+    back.
     """
     unknown = np.full(ensemble.state.shape, np.nan)
     last = Projection(

@@ -8,8 +8,8 @@ The search is the same on every back end, and takes each step for all parameter 
 3. One whose spikes nearly repeat is run precisely until its whole state returns, and that orbit is closed by
    shooting. A rest or an orbit becomes an attractor only with its proof (solutions/). Then it gets a trapping
    region, and so do its images under the circuit's symmetries (catalogue.py).
-4. One whose spikes have nearly repeated for long, with no orbit near, drifts slowly. It is projected ahead along
-   that drift (projective.py).
+4. One whose spikes have nearly repeated for long, with no orbit near, drifts slowly. It is projected ahead
+   along that drift (projective.py).
 5. Those that do not repeat are sorted into sets by the timing of their onsets. A set is an attractor once a
    representative has lasted, and a precise run from it neither settles nor drifts (irregular.py).
 6. Whatever is left when its cycles or its point's work are used up is unresolved, with that cause.
@@ -50,7 +50,8 @@ LONG_PAUSE = 20  # cycles. If all cells fire again after so long, the survey has
 ARRIVING = 1e-4  # cycles per period. Under weak coupling, a trajectory that drifts faster may be anywhere
 REPRESENTATIVE_TOLERANCE = 1e-7  # a coarser step can break a narrow window of locking
 
-# A trajectory is projected once it has been slow for this many times as long as it took to get so, or this long.
+# A trajectory is projected once it has been slow for this many times as long as it took to get so, or this
+# long.
 PATIENCE, LONGEST_WAIT = 1.5, 64
 FEWEST_PROJECTIONS = 8  # at a time
 PROJECTED_STEPS = 2.5  # times those of a sweep

@@ -4,8 +4,8 @@ A cell's phase is k at its k-th onset, and linear in between. The lag of a cell 
 
     lag(t) = ratio * phase of the reference(t) - phase of the cell(t),
 
-where the cell has `ratio` onsets for each of the reference's. It is unwrapped: one that grows through 1 goes on
-to 1.01. Onsets lie along the last axis, in order and padded with NaN.
+where the cell has `ratio` onsets for each of the reference's. It is unwrapped: one that grows through 1 goes
+on to 1.01. Onsets lie along the last axis, in order and padded with NaN.
 """
 
 from dataclasses import dataclass
@@ -89,7 +89,8 @@ def lags_of_orbits(onsets: np.ndarray, period: np.ndarray) -> np.ndarray:
 def lags_behind_drive(drive: np.ndarray, onsets: np.ndarray, cycles: np.ndarray) -> np.ndarray:
     """From the drive's phase at each onset of cells that have so many `onsets` in a round of so many `cycles`.
 
-    Returns lags (..., onset in the round, round) in cycles of the drive, each row constant if the cell is locked.
+    Returns lags (..., onset in the round, round) in cycles of the drive, each row constant if the cell is
+    locked.
     """
     place, rounds = (
         np.arange(onsets.max(initial=1))[:, None],

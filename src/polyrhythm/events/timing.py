@@ -1,7 +1,7 @@
 """How the onsets of runs that may never repeat lie to each other, and whether two runs are alike in that.
 
-Arrays are (run, view) and (run, view, cell). Under a drive, which counts as the last cell, a second view leaves
-the drive out: cells that slip against it may yet hold several rhythms among themselves.
+Arrays are (run, view) and (run, view, cell). Under a drive, which counts as the last cell, a second view
+leaves the drive out: cells that slip against it may yet hold several rhythms among themselves.
 """
 
 from dataclasses import dataclass

@@ -1,7 +1,8 @@
 """The derivative of the flow, by central differences of runs.
 
-Differences ask nothing of the integrator, so they hold through stiffness, and include the saltation of every jump
-and reset on the way. A neighbour takes nearly the steps of the trajectory itself, so most of their errors cancel.
+Differences ask nothing of the integrator, so they hold through stiffness, and include the saltation of every
+jump and reset on the way. A neighbour takes nearly the steps of the trajectory itself, so most of their
+errors cancel.
 """
 
 from collections.abc import Callable

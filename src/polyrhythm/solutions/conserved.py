@@ -1,7 +1,7 @@
 """What the equations conserve, and so the directions in which a state is free to move.
 
-A constant, or the sum of a channel's states, keeps its initial value. A start or a nudge that changed it would be
-one of another model. So would one that put a flag between its values.
+A constant, or the sum of a channel's states, keeps its initial value. A start or a nudge that changed it
+would be one of another model. So would one that put a flag between its values.
 """
 
 import numpy as np

@@ -12,8 +12,8 @@ def multipliers(derivatives: np.ndarray, velocities: np.ndarray) -> np.ndarray:
     """All but the trivial one: largest first, and of a pair first the upper. Infinite if they overflow.
 
     `derivatives` are (..., segment, variable, variable), and `velocities` the rates at the segments' starts.
-    Chaining the maps between the Poincaré sections normal to them removes the trivial multiplier before errors
-    can mix it with the others. A direction that the derivatives leave out has the multiplier 0.
+    Chaining the maps between the Poincaré sections normal to them removes the trivial multiplier before
+    errors can mix it with the others. A direction that the derivatives leave out has the multiplier 0.
     """
     with np.errstate(all="ignore"):
         sections = _normal_planes(velocities)

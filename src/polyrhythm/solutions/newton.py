@@ -25,8 +25,8 @@ def newton(
 ) -> Roots:
     """The root that each guess leads to. Unknowns should be of order one; lengths are their largest entries.
 
-    A step is cut to the `longest`, and one below the `tolerance` is the last. A guess is given up if it strays
-    beyond its `reach`, or after so many `setbacks`: steps that are longer than the one before.
+    A step is cut to the `longest`, and one below the `tolerance` is the last. A guess is given up if it
+    strays beyond its `reach`, or after so many `setbacks`: steps that are longer than the one before.
     """
     value, error, grown = guess.astype(float), np.full(len(guess), np.inf), np.zeros(len(guess), int)
     live = np.flatnonzero(np.isfinite(guess).all(axis=1))

@@ -5,10 +5,10 @@ At each of a few LEVELS of precision, as long as an orbit needs a finer one:
 1. Newton's method solves the equations of multiple shooting.
 2. The best shot is run again, a hundred times as precisely. The correction that this asks for is applied, and
    its size is the orbit's `error`. It is large where a multiplier is near 1, as under very weak coupling.
-3. The multipliers are taken from central differences, and again from forward and from backward ones. How far the
-   leading one moves is its error: the noise of the differences, and its change over the nudge. That grows in
-   proportion if the orbit's error is larger than the nudge. A derivative must carry the flow's direction along,
-   and the share by which it does not is added.
+3. The multipliers are taken from central differences, and again from forward and from backward ones. How far
+   the leading one moves is its error: the noise of the differences, and its change over the nudge. That grows
+   in proportion if the orbit's error is larger than the nudge. A derivative must carry the flow's direction
+   along, and the share by which it does not is added.
 """
 
 from dataclasses import dataclass
@@ -40,8 +40,8 @@ FINEST = 1e-14  # tolerance; rounding allows no more
 LONGEST_STEP, ITERATIONS, SETBACKS = 0.1, 12, 2  # of Newton's method
 CLOSED = 1e-6  # with a larger gap there is no orbit, and precision would not help
 NEAR = 3e-5  # but it may, for a gap that Newton's method leaves this small
-# Of its swing, and so at most of the scale: the largest error of an orbit. Attractors are told apart at ten times
-# that distance, so it is also small beside the distance to any neighbour.
+# Of its swing, and so at most of the scale: the largest error of an orbit. Attractors are told apart at ten
+# times that distance, so it is also small beside the distance to any neighbour.
 ACCURATE = 1e-3
 CORNER = 3e-3  # by which the effects of opposite nudges may differ where the flow is smooth
 CORNER_ERROR = 0.01  # of a growth that is measured by runs alone

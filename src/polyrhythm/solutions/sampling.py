@@ -1,7 +1,7 @@
 """Reading recorded paths between their steps, by running on from the step before.
 
-A straight line between two steps would leave the slow manifold of a stiff system, and cut across a reset. Each
-function takes the `ensemble` that the paths were begun with, for its parameters and its integrator.
+A straight line between two steps would leave the slow manifold of a stiff system, and cut across a reset.
+Each function takes the `ensemble` that the paths were begun with, for its parameters and its integrator.
 """
 
 import numpy as np
@@ -59,7 +59,8 @@ def step_lengths(paths: Paths) -> np.ndarray:
 def between_events(paths: Paths, begin: np.ndarray, end: np.ndarray, parts: int = 1) -> np.ndarray:
     """Times (path, part) clear of all spikes, switches and resets: one in each part of the time between these.
 
-    A step ends on each event, and is long where the state moves slowly. So each is the middle of a longest step.
+    A step ends on each event, and is long where the state moves slowly. So each is the middle of a longest
+    step.
     """
     owner, lengths = paths.owner, step_lengths(paths)
     middles, times = paths.time + lengths / 2, np.linspace(begin, end, 2 * parts + 1, axis=1)[:, 1::2].copy()

@@ -1,11 +1,13 @@
 """The equations of multiple shooting, which a periodic orbit solves.
 
-The period is cut into segments, each with a start of its own, its node. The flow must carry each node to the next.
-A segment stretches errors only by a root of the largest multiplier, so even very unstable orbits can be closed.
+The period is cut into segments, each with a start of its own, its node. The flow must carry each node to the
+next. A segment stretches errors only by a root of the largest multiplier, so even very unstable orbits can be
+closed.
 
-The unknowns of an orbit are one vector: the moves of its nodes from a guess, in units of the scale, and then the
-logarithm of the factor on all its spans. The last equation keeps the first node on the Poincaré section normal to
-the flow. Conserved quantities keep their values, since gaps and derivatives are projected onto the free directions.
+The unknowns of an orbit are one vector: the moves of its nodes from a guess, in units of the scale, and then
+the logarithm of the factor on all its spans. The last equation keeps the first node on the Poincaré section
+normal to the flow. Conserved quantities keep their values, since gaps and derivatives are projected onto the
+free directions.
 """
 
 from dataclasses import dataclass
