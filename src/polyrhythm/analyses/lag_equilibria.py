@@ -31,7 +31,7 @@ def guesses(cells: int, density: int) -> np.ndarray:
 def zeros(
     residual: Linearised, lags: np.ndarray, tolerance: float, iterations: int, reach: float
 ) -> np.ndarray:
-    """The zero that each guess (guess, cell) leads to, or NaN. One that strays beyond `reach` is left to others."""
+    """The zero that each guess leads to, or NaN. One that strays beyond `reach` is left to others."""
 
     def with_first(others: np.ndarray) -> np.ndarray:
         return np.column_stack([0 * others[:, 0], others])

@@ -12,7 +12,7 @@ from polyrhythm.grid import Design, Grid, evenly
 from polyrhythm.schema import unknown
 from polyrhythm.settings import MOST_STEPS_PER_CYCLE, CommonKeys
 
-CYCLE_SECONDS = 1.3e-6  # per variable, for one lane of the built-in circuit on one core
+CYCLE_SECONDS = 1.3e-6  # per variable, for one run of the built-in circuit on one core
 SAMPLES = 16  # states, and values of each parameter, at which a circuit's speed is looked at
 
 

@@ -85,7 +85,7 @@ class Catalogue:
         return self.reached(stop)
 
     def add(self, found: Profiles) -> None:
-        """Note these rests or orbits, and their images. One that lies in the region of a known one is that one."""
+        """Note these rests or orbits, and their images. One in the region of a known one is that one."""
         while len(found := found[self._known_as(found) < 0]):
             first = np.isin(np.arange(len(found)), best_of_each(found.owner, ranks(found.owner)))
             self._add_with_images(found[first])

@@ -89,7 +89,7 @@ class Classifier:
     def explore(
         self, runs: Trajectories, spikes: np.ndarray, began: np.ndarray, seen: Repeats, can_wait: np.ndarray
     ) -> np.ndarray:
-        """Look for the attractors of trajectories that have no spikes since `began`, or whose spikes nearly repeat.
+        """Look for the attractors of trajectories whose spikes since `began` are none, or nearly repeat.
 
         Sets the fate of those that then lie in a region. Returns the others that lie where nothing stable was
         found. Once a precise run at their point has been fruitless, those that `can_wait` get none.
@@ -131,7 +131,7 @@ class Classifier:
     def follow(
         self, owner: np.ndarray, state: np.ndarray, duration: np.ndarray, within: np.ndarray
     ) -> Iterator[Followed]:
-        """Run precisely from these states, and note the stable orbit of each that returns `within` this distance."""
+        """Run precisely from these states, and note the stable orbit of each that returns `within` so far."""
         launcher, flow = self.launcher, self.launcher.flow
         for rows in slabs(PRECISE_STEPS * duration / launcher.at.step[owner] * state.shape[1], HELD):
             own = owner[rows]

@@ -1,4 +1,4 @@
-"""Trajectories that reach no orbit. Those that look alike form a set: a torus, chaos, or only a long transient.
+"""Trajectories that reach no orbit. Those that look alike form a set: a torus, chaos, or a long transient.
 
 A few representatives of each set run on to tell which, and the other members wait for the verdict.
 """
@@ -91,7 +91,7 @@ class IrregularSets:
         runs.group[gone] = -1
 
     def judge(self, runs: Lingering, spikes: np.ndarray, span: np.ndarray, approaching: np.ndarray) -> None:
-        """By the timing of their onsets in two epochs running. Those that are `approaching` may yet reach an orbit."""
+        """By the timing of their onsets in two epochs running. Those `approaching` may yet reach an orbit."""
         self.classifier.work.spend(runs.owner, np.full(len(runs), TIMING_SECONDS * spikes.shape[1]))
         before, now, age = runs.timing, Timing.of(spikes, span, self.forced), runs.age
         runs.timing, slower = now, now.known & (now.pace[:, -1] > SLOWER * runs.cycle)
@@ -119,7 +119,7 @@ class IrregularSets:
         runs.fate[steady[settled]] = self.sets.attractor[group[settled]]
 
     def _outlasted(self, runs: Lingering) -> np.ndarray:
-        """Whether each is older than transients are. One set may be several, so any that was left at its point counts."""
+        """Whether each is older than transients are. All sets at its point count, as they may be one."""
         work, left = self.classifier.work, np.zeros(len(self.calmed))
         np.maximum.at(left, self.sets.owner, self.escaped)
         costly = runs.elapsed * work.step_seconds(runs.method) > WORK_SHARE * work.budget
@@ -165,7 +165,7 @@ class IrregularSets:
             rows = rows[runs.group[rows] < 0]
 
     def _confirm(self, runs: Lingering) -> None:
-        """Make an attractor of the set of each, unless a precise run shows that it is still on its way somewhere."""
+        """Make an attractor of the set of each, unless a precise run shows it still on its way somewhere."""
         timing, repeat = runs.timing[:, 0], runs.repeat
         duration = np.maximum(
             PORTRAIT * np.fmax(timing.period, self.launcher.at.period[runs.owner]),

@@ -1,4 +1,4 @@
-"""Rests and periodic orbits as the search needs them: what was measured on them, and their trapping regions."""
+"""Rests and periodic orbits for the search: what was measured on them, and their trapping regions."""
 
 from dataclasses import dataclass, replace
 from typing import Self

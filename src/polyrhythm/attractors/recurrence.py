@@ -1,4 +1,4 @@
-"""From precise runs to the stable orbits that they follow: find when the whole state returns, and close that."""
+"""From precise runs to the orbits that they follow: when the whole state returns, and what one turn shows."""
 
 from typing import NamedTuple
 
@@ -76,7 +76,7 @@ def shortest_returns(flow: Flow, ensemble: Ensemble, paths: Paths) -> Returns:
 
 
 def profiles_of(launcher: Launcher, owner: np.ndarray, ensemble: Ensemble, orbits: PeriodicOrbit) -> Profiles:
-    """Of stable orbits. A run that spirals in may come back best after several turns, of which one is kept."""
+    """Of stable orbits. A run that spirals in may return best after several turns, of which one is kept."""
     flow, turn = launcher.flow, turns(launcher.flow, ensemble, orbits.state, orbits.period)
     most = np.gcd.reduce(counted(turn.spikes), axis=1)
     if not most.all():

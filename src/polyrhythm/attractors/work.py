@@ -1,4 +1,4 @@
-"""The work that each parameter point may take. It is counted in operations, so no result depends on a clock."""
+"""The work that each point may take. It is counted in operations, so no result depends on a clock."""
 
 import numpy as np
 

@@ -75,7 +75,7 @@ def onsets_of_orbit(spikes: np.ndarray, period: np.ndarray | float) -> np.ndarra
 
 
 def time_in_bursts(onsets: np.ndarray, falls: np.ndarray) -> np.ndarray:
-    """The duty cycle: the share of the time from each onset to the last fall through threshold before the next."""
+    """The duty cycle: the share of the time from each onset to the last fall before the next."""
     if onsets.shape[-1] < 2:
         return np.zeros(onsets.shape[:-1])
     last = (places(falls, np.nextafter(onsets[..., 1:], -np.inf)) - 1).clip(0)

@@ -32,7 +32,7 @@ class Firing(Table):
 
 
 def firing(system: System, thresholds: np.ndarray, phases: np.ndarray, states: np.ndarray) -> Firing:
-    """Of one orbit, from its `states` (phase, variable) at `phases` from 0 to 1. The last repeats the first."""
+    """Of one orbit, from its `states` (phase, variable) at `phases` from 0 to 1. Its ends are the same."""
     closed = np.concatenate([states[:-1], states[:1]])
     return Firing.of(spikes_on_curve(system, thresholds, phases, closed)[None], np.ones(1))[0]
 

@@ -35,7 +35,7 @@ def attractor_name(lag: np.ndarray) -> str:
 
 
 def firing_patterns(lags: np.ndarray) -> np.ndarray:
-    """For lags (row, cell), the cells that spike in firing order: `13_24` is 1 and 3 together, then 2 and 4."""
+    """For rows of lags, the cells that spike in firing order: `13_24` is 1 and 3 together, then 2 and 4."""
     shifted = (lags + TOGETHER) % 1
     order = np.argsort(shifted, kind="stable")
     apart = np.diff(np.take_along_axis(shifted, order, axis=1), prepend=-1) >= TOGETHER

@@ -24,7 +24,7 @@ TOGETHER = (
 
 
 def phase_in_cycle(count: np.ndarray, since: np.ndarray, interval: np.ndarray) -> np.ndarray:
-    """Of a cell whose onset number `count` was `since` ago, and whose next comes `interval` after that one."""
+    """Of a cell whose onset number `count` was `since` ago, and whose next comes `interval` after it."""
     return count + since / interval
 
 
@@ -87,7 +87,7 @@ def lags_of_orbits(onsets: np.ndarray, period: np.ndarray) -> np.ndarray:
 
 
 def lags_behind_drive(drive: np.ndarray, onsets: np.ndarray, cycles: np.ndarray) -> np.ndarray:
-    """From the drive's phase at each onset of cells that have so many `onsets` in a round of so many `cycles`.
+    """From the drive's phase at each onset of cells with so many `onsets` in a round of so many `cycles`.
 
     Returns lags (..., onset in the round, round) in cycles of the drive, each row constant if the cell is
     locked.

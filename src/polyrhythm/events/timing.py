@@ -168,7 +168,7 @@ def _measured(spikes: np.ndarray, span: np.ndarray) -> dict[str, np.ndarray]:
 
 
 def _at_a_ratio(cycle: np.ndarray, phases: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The simple ratio around which each cell's phase stays, and its lags at that ratio; NaN if there is none."""
+    """The simple ratio around which each cell's phase stays, and its lags at that ratio; else NaN."""
 
     def width(rows: np.ndarray) -> np.ndarray:
         return greatest(rows) - least(rows)

@@ -69,7 +69,7 @@ class Flow(NamedTuple):
     def linearise(
         self, ensemble: Ensemble, spans: np.ndarray, nudge: float, free: np.ndarray
     ) -> Linearisation:
-        """The ends of adaptive trajectories, and their derivatives in the starts. The ensemble stays as it is.
+        """The ends of adaptive runs, and their derivatives in the starts. The ensemble stays as it is.
 
         The `nudge` is in units of the scale. `free` projects onto the directions in which states may move.
         """

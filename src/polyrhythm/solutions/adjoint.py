@@ -1,4 +1,4 @@
-"""The gradient Q of the phase along stable orbits, whose component in the voltage is the phase resetting curve.
+"""The gradient Q of the phase along stable orbits, whose voltage component is the phase resetting curve.
 
 Q is the monodromy matrix's left eigenvector for the multiplier 1, scaled so that Q . f = 1 / T. It is carried
 backward, which is the stable way, through nodes on one turn of the orbit, and from the next node to any time.
@@ -54,7 +54,7 @@ class Adjoint:
         ).all(1)
 
     def at(self, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The states and the gradients, in cycles per unit of each variable, at times (orbit, time) of the turn."""
+        """The states and the gradients, in cycles per unit of each variable, at times (orbit, time)."""
         states = states_at(self.flow, self.ensemble, self.turns, times)
         gradients, kinked = self._gradients(times, states)
         if self.flow.system.resets and kinked.any():
@@ -85,7 +85,7 @@ class Adjoint:
         return gradients, kinked
 
     def _nodes(self) -> np.ndarray:
-        """As times (orbit, node): the middle of the longest of every few steps, since a step ends on each event."""
+        """Times (orbit, node): the middle of the longest of every few steps, since steps end on events."""
         owner, lengths = self.turns.owner, step_lengths(self.turns)
         steps = np.flatnonzero(lengths >= CLEAR * (self.period / np.diff(self.turns.edges))[owner])
         steps = steps[best_of_each(np.cumsum(ranks(owner[steps]) % STRIDE == 0), -lengths[steps])]

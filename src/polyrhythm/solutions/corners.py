@@ -15,7 +15,7 @@ LATER = 1e-6  # of a period: a run that is so much longer shows the direction of
 
 
 def growth(shooting: Shooting, rows: np.ndarray, state: np.ndarray, period: np.ndarray) -> np.ndarray:
-    """The factor by which nudges across the flow grow in one period, for the orbits with the indices `rows`."""
+    """The factor by which nudges across the flow grow in one period, for the orbits in `rows`."""
     flow, scale, free = shooting.flow, shooting.ensemble.scale[rows, None], shooting.free[rows]
     nudges = np.random.default_rng(0).uniform(-NUDGE, NUDGE, (DIRECTIONS, state.shape[1]))
     # The orbit itself, its nudged neighbours, and the orbit again for a little longer.

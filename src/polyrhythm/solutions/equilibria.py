@@ -1,4 +1,4 @@
-"""Equilibria by root finding, with their eigenvalues. Their basins may be too small for any start to reach."""
+"""Equilibria by root finding, with their eigenvalues. Their basins may be too small for a start to reach."""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,4 @@
-"""Periodic orbits, stable or not, through stiffness, jumps and resets: the one solver, and its error estimates.
+"""Periodic orbits, stable or not, through stiffness, jumps and resets: the one solver, and its errors.
 
 At each of a few LEVELS of precision, as long as an orbit needs a finer one:
 
@@ -74,7 +74,7 @@ class PeriodicOrbit(Table):
 
     @property
     def converged(self) -> np.ndarray:
-        """A spiral into a rest closes ever better too, but its error is as large as what is left of its swing."""
+        """A spiral into a rest closes ever better too, but its error is as large as its last swing."""
         return self.error < ACCURATE * self.swing
 
     @property
@@ -225,7 +225,7 @@ def orbits_through(
 
 
 def leading_directions(flow: Flow, ensemble: Ensemble, free: np.ndarray, orbits: PeriodicOrbit) -> np.ndarray:
-    """At each orbit's state, the real part of the direction across the flow that has the largest multiplier."""
+    """At each orbit's state, the real part of the direction across the flow with the largest multiplier."""
     rows = np.arange(len(orbits))
     shot = Shooting(flow, ensemble, free, 0 * rows).shot(rows, orbits.nodes, orbits.spans, *LEVELS[1])
     along = shot.first_rates[:, 0] / np.linalg.norm(shot.first_rates[:, :1], axis=2)

@@ -57,7 +57,7 @@ def step_lengths(paths: Paths) -> np.ndarray:
 
 
 def between_events(paths: Paths, begin: np.ndarray, end: np.ndarray, parts: int = 1) -> np.ndarray:
-    """Times (path, part) clear of all spikes, switches and resets: one in each part of the time between these.
+    """Times (path, part) clear of spikes, switches and resets: one in each part of the time between these.
 
     A step ends on each event, and is long where the state moves slowly. So each is the middle of a longest
     step.

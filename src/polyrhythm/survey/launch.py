@@ -1,4 +1,4 @@
-"""Everything needed to start lanes at a parameter point: states, thresholds, method and step."""
+"""Everything needed to start runs at a parameter point: states, thresholds, method and step."""
 
 import math
 from dataclasses import dataclass
@@ -50,7 +50,7 @@ class Launch(Scales):
 
     @property
     def runs(self) -> np.ndarray:
-        """Where lanes can be run, though they may not spike."""
+        """Where the circuit can be run, though they may not spike."""
         return self.ok | (self.status == statuses.AT_REST) | (self.status == statuses.NO_ONSET)
 
 
@@ -128,7 +128,7 @@ class Launcher:
 
     @cached_property
     def free(self) -> np.ndarray:
-        """For each point, the projector onto the directions in which a state may move, in units of `at.scale`."""
+        """Each point's projector onto the directions in which a state may move, in units of `at.scale`."""
         at = self.at
         return free_directions(
             self.system, at.point, (at.low + at.high) / 2, np.where(at.scale > 0, at.scale, 1)
@@ -182,12 +182,12 @@ class Launcher:
         return state
 
     def kicks(self, owner: np.ndarray, random: np.random.Generator) -> np.ndarray:
-        """A displacement per lane. It is the same at every point, up to its scales."""
+        """A displacement per run. It is the same at every point, up to its scales."""
         span = (self.at.high - self.at.low)[owner]
         return self.allowed(owner, KICK * span * random.uniform(-1, 1, span.shape[1]))
 
     def ensemble(self, owner: np.ndarray, state: np.ndarray, finer: float = 1) -> Ensemble:
-        """Ensemble at the points with the indices `owner`, with steps `finer` times as short as a sweep's."""
+        """Runs at the points with the indices `owner`, with steps `finer` times as short as a sweep's."""
         at = self.at
         ensemble = Ensemble.at(
             self.system, state, at.point[owner], at.step[owner] / finer, at.rearm[owner], at.threshold[owner]
@@ -202,7 +202,7 @@ class Launcher:
         return np.minimum(self.at.period[owner] / FEWEST_ADAPTIVE, self.at.longest[owner])
 
     def precise(self, owner: np.ndarray, state: np.ndarray, tolerance: float) -> Ensemble:
-        """Adaptive lanes, whatever the method of the sweep."""
+        """Adaptive runs, whatever the method of the sweep."""
         ensemble = self.ensemble(owner, state)
         ensemble.method, ensemble.tolerance[:] = self.at.adaptive[owner], tolerance
         ensemble.double[:] = True
@@ -244,7 +244,7 @@ class Launcher:
         The ladder runs from `fewest` to `most` steps per cycle. Returns the points that no step suits, and
         whether each blew up at the finest.
         """
-        # An irrational number of steps per cycle, so that a lane does not lock to the time grid.
+        # An irrational number of steps per cycle, so that a run does not lock to the time grid.
         at, steps, runs = self.at, fewest + (math.sqrt(5) - 1) / 2, []
         while len(live) and steps < 2 * most:
             runs.append(self.first_onsets(live, at.period[live] / steps))
@@ -278,7 +278,7 @@ class Launcher:
             at.adaptive[live] = self.flow.stiff_method
 
     def allow_single_precision(self) -> None:
-        """For adaptive steps that need only find their attractor, where rounding loses no variable's change."""
+        """For adaptive steps that need only find their attractor, where rounding loses no change."""
         at, system = self.at, self.system
         if self.integration.precision == "float64" or system.resets or needs_every_digit(system):
             return
@@ -295,7 +295,7 @@ class Launcher:
         )
 
     def first_onsets(self, points: np.ndarray, step: np.ndarray) -> np.ndarray:
-        """Each cell's second spike in periods, as (point, start, cell). Inf: the lane blew up; -1: none."""
+        """Each cell's second spike in periods, as (point, start, cell). Inf: the run blew up; -1: none."""
         ensemble, period = self.trial_ensemble(points), np.repeat(self.at.period[points], TRIALS)
         ensemble.step = np.repeat(step, TRIALS)
         spikes = self.flow.run(ensemble, 4 * period)

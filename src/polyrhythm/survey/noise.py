@@ -37,7 +37,7 @@ def seeds_of(point: np.ndarray, seed: int) -> list[int]:
 def noise_for(
     circuit: Circuit, points: np.ndarray, runs: int, sigma: float, seed: int, on: str | None = None
 ) -> Noise:
-    """Noise for `runs` lanes per point. It follows from the seed and the point's values, not its place."""
+    """Noise for `runs` runs per point. It follows from the seed and the point's values, not its place."""
     keys = [np.random.SeedSequence(seeds_of(point, seed)).generate_state(2 * runs) for point in points]
     return Noise(noisy_variables(circuit, on), sigma, np.array(keys, np.uint32).reshape(-1, 2))
 

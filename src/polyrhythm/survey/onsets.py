@@ -24,7 +24,7 @@ NEAR = 1.1  # an interval within this factor of the gap could as well have been 
 
 @dataclass
 class OnsetFilter(Table):
-    """Arrays are (lane, cell). A run may begin within a burst, so its start counts as a spike."""
+    """Arrays are (run, cell). A run may begin within a burst, so its start counts as a spike."""
 
     gap: np.ndarray
     latest: np.ndarray  # spike
@@ -35,7 +35,7 @@ class OnsetFilter(Table):
         return cls(gap, np.zeros(gap.shape), np.zeros(gap.shape, int))
 
     def onsets(self, spikes: np.ndarray) -> np.ndarray:
-        """Those of the next spikes (lane, cell, spike) that begin a burst. Both are padded with NaN."""
+        """Those of the next spikes (run, cell, spike) that begin a burst. Both are padded with NaN."""
         if not len(rows := np.flatnonzero(self.gap.any(axis=1))):
             return spikes
         own, gap = spikes[rows], self.gap[rows, :, None]
@@ -59,7 +59,7 @@ def longest_cycle(launcher: Launcher) -> np.ndarray:
 
 
 def steps_allowed(ensemble: Ensemble, duration: np.ndarray) -> np.ndarray:
-    """For lanes that have not run yet."""
+    """For trajectories that have not run yet."""
     return SLOWER * duration / np.minimum(ensemble.step, ensemble.longest)
 
 
@@ -141,7 +141,7 @@ def _common_gap(trains: list[np.ndarray]) -> tuple[float, bool]:
 
 
 def _shows_enough(spikes: np.ndarray, end: np.ndarray, gap: np.ndarray, first: bool) -> np.ndarray:
-    """As (lane, cell). A cell that is quiet at first, or at either end of the run, may be in a long pause."""
+    """As (run, cell). A cell that is quiet at first, or at either end of the run, may be in a long pause."""
     intervals = np.diff(spikes)
     silence = np.maximum(spikes[..., 0], end[:, None] - np.fmax.reduce(spikes, axis=2))
     steady = silence < bursts.CLEAR * np.fmax.reduce(intervals, axis=2, initial=0)

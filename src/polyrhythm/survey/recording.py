@@ -1,4 +1,4 @@
-"""Voltage traces of lanes, at chosen times."""
+"""Voltage traces of runs, at chosen times."""
 
 import numpy as np
 
@@ -14,9 +14,9 @@ PIECE = 2**14  # steps that are held at a time
 def record(
     system: System, ensemble: Ensemble, times: np.ndarray, noise: Noise | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Spike times (lane, cell, spike), and each cell's onset variable at `times` (lane, sample).
+    """Spike times (run, cell, spike), and each cell's onset variable at `times` (run, sample).
 
-    An angle is given as the sine of its distance from the threshold. A lane that blows up or
+    An angle is given as the sine of its distance from the threshold. A run that blows up or
     stalls ends in NaN.
     """
     voltages = [onset.variable for onset in system.onsets]
@@ -29,15 +29,13 @@ def record(
         spikes.append(
             np.full((*ensemble.armed.shape, max(len(own) for path in paths for own in path.spikes)), np.nan)
         )
-        for lane, path in enumerate(paths):
+        for run, path in enumerate(paths):
             if len(path.time) > 1:
-                # By the lane's clock, from which the path's last time may differ by rounding.
-                inside = (times[lane] > path.time[0]) & (times[lane] <= ensemble.time[lane])
-                values = path.at(times[lane, inside])[:, voltages]
-                traces[lane][:, inside] = np.where(
-                    angles, np.sin(values - ensemble.threshold[lane]), values
-                ).T
+                # By the run's clock, from which the path's last time may differ by rounding.
+                inside = (times[run] > path.time[0]) & (times[run] <= ensemble.time[run])
+                values = path.at(times[run, inside])[:, voltages]
+                traces[run][:, inside] = np.where(angles, np.sin(values - ensemble.threshold[run]), values).T
             for cell, own in enumerate(path.spikes):
-                spikes[-1][lane, cell, : len(own)] = own
+                spikes[-1][run, cell, : len(own)] = own
     every = np.concatenate(spikes, axis=2)
     return packed(every, ~np.isnan(every)), traces

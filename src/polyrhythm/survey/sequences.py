@@ -19,10 +19,10 @@ def lag_sequences(
     leaves: Callable[[np.ndarray, np.ndarray], np.ndarray] | None = None,
     gap: np.ndarray | None = None,
 ) -> np.ndarray:
-    """Unwrapped lags (lane, cycle, cell) of the next `cycles` cycles; NaN past the time `patience`.
+    """Unwrapped lags (run, cycle, cell) of the next `cycles` cycles; NaN past the time `patience`.
 
-    `leaves` ends lanes early. It is given the indices of those that still run, and their latest lags.
-    Without a `gap` (lane, cell), every spike is an onset.
+    `leaves` ends runs early. It is given the indices of those that still run, and their latest lags.
+    Without a `gap` (run, cell), every spike is an onset.
     """
     history, filled = History.empty(*ensemble.armed.shape), np.zeros(len(ensemble), int)
     sequences = np.full((len(ensemble), cycles, len(system.onsets)), np.nan)
@@ -32,8 +32,8 @@ def lag_sequences(
         lag = history.lags(bursts.onsets(Flow(system).advance(ensemble)))
         valid = np.isfinite(lag).all(axis=2)
         slot = filled[live, None] + np.cumsum(valid, axis=1) - 1
-        lane, cycle = np.nonzero(valid & (slot < cycles))
-        sequences[live[lane], slot[lane, cycle]] = lag[lane, cycle]
+        run, cycle = np.nonzero(valid & (slot < cycles))
+        sequences[live[run], slot[run, cycle]] = lag[run, cycle]
         filled[live] += valid.sum(axis=1)
         going = (filled[live] < cycles) & (ensemble.time < patience[live]) & ensemble.alive
         going &= ensemble.elapsed < most[live]

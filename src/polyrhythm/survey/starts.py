@@ -1,4 +1,4 @@
-"""Where the lanes of a basin sweep begin."""
+"""Where the runs of a basin sweep begin."""
 
 from typing import NamedTuple, Protocol
 

@@ -170,7 +170,7 @@ def swings(system: System, path: Path, scale: np.ndarray) -> np.ndarray:
 def _judge(
     system: System, path: Path, ensemble: Ensemble, found: Survey, row: int, cycles: int, first: bool
 ) -> bool:
-    """Note what a leg shows, and prepare its lane for the next. True if no other is needed."""
+    """Note what a leg shows, and prepare its run for the next. True if no other is needed."""
     angles, voltages = list(system.angles), [onset.variable for onset in system.onsets]
     late = path.state[max(0, np.searchsorted(path.time, path.time[[0, -1]].mean()) - 1) :]
     largest = np.delete(abs(ensemble.state[row]), counters(system)).max()
@@ -264,7 +264,7 @@ def _note_range(system: System, found: Survey, row: int, states: np.ndarray) -> 
 
 
 def ensemble_on(system: System, points: np.ndarray, cycle: Survey, tolerance: float = TOLERANCE) -> Ensemble:
-    """Adaptive lanes at the states of a survey."""
+    """Adaptive runs at the states of a survey."""
     scale = cycle.scale
     rearm = -GRAZE * scale[:, [onset.variable for onset in system.onsets]]
     ensemble = Ensemble.at(system, cycle.state, points, cycle.period / cycle.steps, rearm, cycle.threshold)

@@ -26,7 +26,7 @@ MOST_UNSETTLED = 0.05  # of the starts. They lie on the borders, so more would h
 def fractions(
     basin: np.ndarray, ran: np.ndarray, mirrored: np.ndarray, slots: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each attractor's share of the starts (point, start) that `ran`, and its standard error had they been random.
+    """Each attractor's share of the starts that `ran`, and its standard error had they been drawn at random.
 
     That is sqrt(p (1 - p) / n). At a `mirrored` point, a start and its image are one draw.
     """
@@ -82,7 +82,7 @@ def entropy_variables(
 
 
 def counts_on_grid(basin: np.ndarray) -> np.ndarray:
-    """The starts (attractor, point, box) in a box at every place on the torus, so that no placing is favoured."""
+    """The starts (attractor, point, box) in a box at every place on the torus, so that none is favoured."""
     counts = np.equal.outer(np.arange(basin.max() + 1), basin).astype(np.int8)
     for axis in range(2, counts.ndim):
         counts = reduce(np.add, (np.roll(counts, shift, axis) for shift in range(SIDE)))

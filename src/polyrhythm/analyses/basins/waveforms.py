@@ -57,7 +57,7 @@ def integrated(
     """The onset variables (slot, cell, sample), from each attractor's state. NaN where `duration` is."""
     system, wanted = circuit.network, np.flatnonzero(np.isfinite(duration))
     traces, duration = np.full((len(slots), circuit.size, samples), np.nan, "f4"), duration[wanted]
-    ensemble = _lanes(system, points, basins, slots[wanted])
+    ensemble = _ensemble(system, points, basins, slots[wanted])
     room = np.maximum(duration / ensemble.step, FEWEST_STEPS)
     # The lines between steps show as corners unless there are about as many steps as a picture has pixels.
     ensemble.longest = np.minimum(
@@ -80,8 +80,8 @@ def _slowest_cycle(bursts: np.ndarray) -> np.ndarray:
     return np.where(active.any(axis=1), first / np.where(active, bursts, np.inf).min(axis=1), 1)
 
 
-def _lanes(system: System, points: np.ndarray, basins: xr.Dataset, slots: np.ndarray) -> Ensemble:
-    """Adaptive lanes. Version 0.1.0 saved no thresholds or integrators, and could run nothing stiff."""
+def _ensemble(system: System, points: np.ndarray, basins: xr.Dataset, slots: np.ndarray) -> Ensemble:
+    """Adaptive runs. Version 0.1.0 saved no thresholds or integrators, and could run nothing stiff."""
     point, cells = slots // basins.sizes["attractor"], len(system.onsets)
     state = basins["state"].values.reshape(-1, len(system.y))[slots]
     threshold = basins["threshold"].values.reshape(-1, cells)[point] if "threshold" in basins else None

@@ -21,7 +21,7 @@ from polyrhythm.survey.sequences import lag_sequences
 
 log = logging.getLogger(__name__)
 
-LANES = 24  # per bracket and pass
+RUNS = 24  # per bracket and pass
 BATCH = 24  # brackets at a time, which bounds memory
 FAR = 0.3  # lags this far from the wave's have left its neighbourhood
 TURNS = 16  # round the wave, at the speed it has at the torus bifurcation
@@ -69,7 +69,7 @@ def heteroclinic(
     centre = follow(launcher, owner, wave.state, 1)[:, 0]
 
     def fates_at(rows: np.ndarray, distance: np.ndarray) -> np.ndarray:
-        copies = np.repeat(rows, LANES)
+        copies = np.repeat(rows, RUNS)
         ensemble = launcher.ensemble(copies, start[copies], FINER)
         ensemble.point = ensemble.point + (side[copies] * distance.ravel())[:, None] * unit
         cycles = np.clip(TURNS * 2 * np.pi / angle[copies], FEWEST_CYCLES, MOST_CYCLES)
@@ -82,7 +82,7 @@ def heteroclinic(
         return np.reshape(list(map(_fate, sequences, centre[copies])), distance.shape)
 
     inside, outside = np.full(len(torus), np.nan), np.full(len(torus), np.nan)
-    distance = np.tile(np.geomspace(NEAREST, FURTHEST, LANES), (len(live), 1))
+    distance = np.tile(np.geomspace(NEAREST, FURTHEST, RUNS), (len(live), 1))
     while len(live):
         log.info("narrowing the end of the circle at %d of %d points", len(live), len(torus))
         fates = np.concatenate(
@@ -94,7 +94,7 @@ def heteroclinic(
             if np.isfinite(inside[row]) or (fate[before] == "circle").any():
                 inside[row] = np.fmax.reduce(values[before], initial=inside[row])
         live = live[outside[live] - inside[live] > PRECISION]
-        distance = np.linspace(inside[live], outside[live], LANES + 2, axis=1)[:, 1:-1]
+        distance = np.linspace(inside[live], outside[live], RUNS + 2, axis=1)[:, 1:-1]
     outside[np.isnan(inside)] = np.nan
     return Bracket(*(torus[:, column] + side * span * end for end in (inside, outside)))
 

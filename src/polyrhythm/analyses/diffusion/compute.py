@@ -20,12 +20,12 @@ from polyrhythm.survey.launch import Launcher, uneven_lags
 from polyrhythm.survey.noise import noise_for, noisy_launcher, shorten_steps
 from polyrhythm.survey.onsets import OnsetFilter, longest_cycle, measure_bursts, steps_allowed
 
-RUNS = 4  # lanes per point. Few and long, because a lane needs many dwell times to forget its start
+RUNS = 4  # runs per point. Few and long, because a run needs many dwell times to forget its start
 LONGER = 10**6  # cycles of a second run, at an effort of 1
 SEGMENTS, LONGEST_SEGMENT = 100, 2000  # of that run: long ones forget slow jitter
 BATCH = 600  # cycles between updates of the statistics ...
 FIXED_BATCH, ADAPTIVE_BATCH = 2**19, 2**15  # ... or fewer, if they take this many steps: spikes take memory
-PATIENCE = 5  # a lane may take this many times the time that was foreseen ...
+PATIENCE = 5  # a run may take this many times the time that was foreseen ...
 CHEAP = 2**17  # ... or this many steps
 SPARE_CYCLES = 2  # the last segment ends only once every cell has fired after it
 FALSE_SHARE = 0.1  # of D, that wrong onsets may account for; each adds about one to the summed variances
@@ -109,9 +109,9 @@ def _simulated(
 
 
 def _walk(launcher: Launcher, walks: Walks, noise: Noise) -> np.ndarray:
-    """Run each lane until its walk is done. Returns its unclear intervals per cycle.
+    """Run each run until its walk is done. Returns its unclear intervals per cycle.
 
-    Where a batch ends depends on the lane alone, so its neighbours do not change its sums.
+    Where a batch ends depends on the run alone, so its neighbours do not change its sums.
     """
     at, owner = launcher.at, np.arange(len(launcher.at)).repeat(RUNS)
     live, unclear = np.flatnonzero(at.ok[owner]), np.zeros(len(owner))
@@ -125,7 +125,7 @@ def _walk(launcher: Launcher, walks: Walks, noise: Noise) -> np.ndarray:
     while len(live):
         seen = walks.cycles_seen[live]
         cycle = np.where(seen > 0, ensemble.time / np.maximum(seen, 1), foreseen[live] / walks.last)
-        # A lane that is past its last cycle waits for a silent cell, twice as long each time.
+        # A run that is past its last cycle waits for a silent cell, twice as long each time.
         until = ensemble.time + np.minimum(abs(walks.last - seen) + SPARE_CYCLES, BATCH) * cycle
         steps = np.where(ensemble.method == Method.RK4, FIXED_BATCH, ADAPTIVE_BATCH)
         spikes = Flow(launcher.system).run(ensemble, until, noise._replace(keys=noise.keys[live]), steps)

@@ -27,7 +27,7 @@ def slope_weights(segment: int) -> np.ndarray:
 
 
 def diffusion_constant(moments: np.ndarray, segment: int) -> tuple[float, float]:
-    """D and its standard error, from the summed `Walks.moments` of any lanes.
+    """D and its standard error, from the summed `Walks.moments` of any runs.
 
     With a mean drift v taken out, a segment with displacements d(n) has the slope
     sum w |d - v n|^2 = sum w |d|^2 - 2 v . sum w n d + |v|^2 sum w n^2. D is the mean over segments.

@@ -36,7 +36,7 @@ class FixedPoints(PeriodicOrbit):
 def follow(
     launcher: Launcher, owner: np.ndarray, state: np.ndarray, cycles: int, fine: float = FINE
 ) -> np.ndarray:
-    """Unwrapped lags (lane, cycle, cell) from these states; in float64 from a fineness of FINE on."""
+    """Unwrapped lags (run, cycle, cell) from these states; in float64 from a fineness of FINE on."""
     ensemble = launcher.ensemble(owner, state, fine)
     ensemble.double |= fine >= FINE
     patience = 4 * (cycles + 2) * longest_cycle(launcher)[owner]

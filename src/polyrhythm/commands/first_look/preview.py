@@ -55,7 +55,7 @@ class Preview:
 
     @property
     def cycle_seconds(self) -> float:
-        """What a cycle of one lane of a sweep costs."""
+        """What a cycle of one run of a sweep costs."""
         at = self.launcher.at[0]
         step = Flow(self.launcher.system).step_seconds(Method(int(at.method)))
         return float(np.nan_to_num(step * at.period / at.step))
@@ -97,7 +97,7 @@ class Preview:
         return run.time[before] + share * (run.time[before + 1] - run.time[before])
 
 
-def _lanes(launcher: Launcher, states: np.ndarray) -> Ensemble:
+def _ensemble(launcher: Launcher, states: np.ndarray) -> Ensemble:
     """Free of `integration.step`: a small one would spend the steps of a preview within the first cycle."""
     owner = np.zeros(len(states), int)
     ensemble = launcher.precise(owner, states, STEP_TOLERANCE)
@@ -108,7 +108,7 @@ def _lanes(launcher: Launcher, states: np.ndarray) -> Ensemble:
 def way_to_rest(seen: Preview) -> Path:
     """From the file's initial state, until soon after the cells have stopped moving."""
     launcher, at = seen.launcher, seen.launcher.at[0]
-    ensemble = _lanes(launcher, at.start[None] * (1 + ASIDE))
+    ensemble = _ensemble(launcher, at.start[None] * (1 + ASIDE))
     (run,) = Flow(launcher.system).paths(ensemble, np.array([SETTLING * at.period]), attempts=RESTING_STEPS)
     away = abs(run.state - run.state[-1])[:, launcher.voltages].max(axis=1)
     arrival = run.time[np.flatnonzero(away >= ARRIVED * away.max())[-1]]
@@ -143,7 +143,7 @@ def preview(circuit: Circuit, point: np.ndarray, integration: Integration | None
     # The cells of a .yaml file mostly start alike, and would stay so even where that is unstable.
     own = 0 if circuit.format.starts_as_whole else -1
     states[own] = at.start * (1 + ASIDE)
-    ensemble = _lanes(launcher, states)
+    ensemble = _ensemble(launcher, states)
     affordable = SECONDS / (STARTS * Flow(system).step_seconds(Method(int(at.adaptive))))
     Flow(system).run(ensemble, np.full(STARTS, SETTLING * at.period), attempts=affordable)
     kept = min(affordable, MOST_NUMBERS / (STARTS * len(system.y)))
