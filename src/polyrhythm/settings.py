@@ -50,8 +50,9 @@ class Integration(Strict):
     """A cell must fall below this level before its next spike counts. Default: halfway to its trough, or
     in `basins`, just below its threshold."""
     precision: Literal["auto", "float32", "float64"] = "auto"
-    """Of the state under `rk4`; auto is float32 where that is accurate. All else is float64, as is a circuit
-    in which rounding could decide a `floor`, a `mod` or a test."""
+    """Of the state under `rk4`, and of the starts of `basins` under `dormand_prince`; auto is float32 where
+    that is accurate. All else is float64, as is a circuit in which rounding could decide a `floor`, a `mod`
+    or a test."""
     method: Literal["auto", "rk4", "dormand_prince", "rosenbrock", "lsoda"] = "auto"
     """auto takes the cheapest that is accurate at each point; rk4 has a fixed step, the others adapt
     theirs."""

@@ -9,31 +9,26 @@ from typing import Any, Self
 import numpy as np
 
 
-@cache
-def _columns(table: type) -> list[str]:
-    return [column.name for column in fields(table)]
-
-
 @dataclass
 class Table:
     """Arrays that share their first axis."""
 
     def __len__(self) -> int:
-        return len(getattr(self, _columns(type(self))[0]))
+        return len(next(iter(vars(self).values())))
 
     def __getitem__(self, index: Any) -> Self:
         if isinstance(index, np.ndarray) and index.dtype == bool and index.ndim == 1:
             index = np.flatnonzero(index)  # once, and not for each column
-        return type(self)(*(getattr(self, name)[index] for name in _columns(type(self))))
+        return type(self)(*(column[index] for column in vars(self).values()))
 
     def __setitem__(self, index: Any, rows: Self) -> None:
-        for name in _columns(type(self)):
-            getattr(self, name)[index] = getattr(rows, name)
+        for name, column in vars(self).items():
+            column[index] = getattr(rows, name)
 
     @classmethod
     def joined(cls, parts: Sequence[Self]) -> Self:
         """The rows of one part after those of another."""
-        columns = ([getattr(part, name) for part in parts] for name in _columns(cls))
+        columns = ([getattr(part, name) for part in parts] for name in vars(parts[0]))
         return cls(
             *(own[0].joined(own) if isinstance(own[0], Table) else np.concatenate(own) for own in columns)
         )
@@ -52,6 +47,12 @@ def by_owner(owner: np.ndarray, values: np.ndarray, owners: int, fill: float = n
     table = np.full((owners, 1 + place.max(initial=0), *values.shape[1:]), fill, np.result_type(values, fill))
     table[owner, place] = values
     return table
+
+
+def listed_by_owner(owner: np.ndarray, owners: int) -> np.ndarray:
+    """For each owner the indices of its entries, which may lie anywhere, padded with -1."""
+    order = np.argsort(owner, kind="stable")
+    return by_owner(owner[order], order, owners, -1)
 
 
 def ranks(owner: np.ndarray) -> np.ndarray:

@@ -129,3 +129,16 @@ def test_the_rebound_circuit_has_its_periods_and_a_rest_that_no_start_reaches():
         ("silent", 0, 0)
     ] * 2
     assert rests[0]["state"].values == pytest.approx([-34.3, 0.0141, -50.5, 0.0587], rel=4e-3)
+
+
+@pytest.mark.parametrize(
+    ("circuit", "parameters"),
+    [(CASES / "unlike_pair.yaml", {"slow": [0.35, 0.4, 1]}), ("hindmarsh_rose", {"g": [0.3, 0.8]})],
+    ids=["slipping and locked", "bursting"],
+)
+def test_a_point_is_the_same_to_the_last_bit_alone_and_among_others(circuit, parameters):
+    [(name, values)] = parameters.items()
+    together = run("basins", circuit, parameters, grid=6, cycles=400).drop_vars("family")
+    for value in values:
+        alone = run("basins", circuit, {name: [value]}, grid=6, cycles=400).drop_vars("family")
+        assert alone.equals(together.sel({name: [value]}).isel(attractor=slice(alone.sizes["attractor"])))

@@ -12,12 +12,10 @@ from polyrhythm.flow.space import difference
 from polyrhythm.flow.trapping import Stop, TrappingRegions
 from polyrhythm.solutions.equilibria import SAME
 from polyrhythm.survey.launch import Launcher
-from polyrhythm.tables import Table, best_of_each, by_owner, packed, ranks
+from polyrhythm.tables import Table, best_of_each, by_owner, listed_by_owner, packed, ranks
 
 MOST_IMAGES = 24  # of one attractor; a large group has more than any starts would reach
-TURNS = (
-    8  # of an orbit, from which it is held against the known ones, whose periods may be several times as long
-)
+TURNS = 8  # of an orbit are held against the known ones, whose periods may be several times as long
 
 
 @dataclass
@@ -36,12 +34,11 @@ class Symmetries(Table):
     def of(cls, launcher: Launcher) -> Self:
         """Those of the wiring that also keep the thresholds that were found, and what the start conserves."""
         at, start = launcher.at, np.array(launcher.system.start)
-        listed = [
-            (point, each) for point, own in enumerate(generators(launcher.circuit, at.point)) for each in own
-        ]
+        found = generators(launcher.circuit, at.point)
+        listed = [(point, *each) for point, own in enumerate(found) for each in own]
         if not listed:
             return cls.none(len(at))
-        owner, cells, variables = map(np.array, zip(*((point, *each) for point, each in listed), strict=True))
+        owner, cells, variables = map(np.array, zip(*listed, strict=True))
         moved = difference(launcher.system, start[variables], start)
         conserves = abs(moved - launcher.allowed(owner, moved)) <= SAME * at.scale[owner]
         alike = at.threshold[owner[:, None], cells] == at.threshold[owner]
@@ -116,16 +113,13 @@ class Catalogue:
         period = np.where(np.isnan(found.period), self.launcher.at.period[found.owner], found.period)
         spikes = found.spikes[:, :, None] + np.multiply.outer(period, np.arange(TURNS))[:, None, :, None]
         spikes = spikes.reshape(*spikes.shape[:2], TURNS * spikes.shape[3])
-        return self.holding(
-            found.owner, packed(spikes, spikes == spikes), found.state, 0 * period, TURNS * period
-        )
+        spikes = packed(spikes, np.isfinite(spikes))
+        return self.holding(found.owner, spikes, found.state, 0 * period, TURNS * period)
 
     def _append(self, owner: np.ndarray, rhythm: Rhythm, period: np.ndarray, irregular: bool) -> np.ndarray:
         self.owner, self.rhythm = np.append(self.owner, owner), Rhythm.joined([self.rhythm, rhythm])
-        self.period, self.irregular = (
-            np.append(self.period, period),
-            np.append(self.irregular, [irregular] * len(owner)) > 0,
-        )
+        self.period = np.append(self.period, period)
+        self.irregular = np.append(self.irregular, np.full(len(owner), irregular))
         self.images = np.pad(self.images, ((0, len(owner)), (0, 0)), constant_values=-1)
         return np.arange(len(self.owner) - len(owner), len(self.owner))
 
@@ -137,6 +131,5 @@ class Catalogue:
         )
         self._regions = TrappingRegions(*map(np.concatenate, zip(old, new, strict=True)))
         self._attractor = np.append(self._attractor, indices)
-        order = np.argsort(self.owner[self._attractor], kind="stable")
-        self._lists = by_owner(self.owner[self._attractor[order]], order, len(self.launcher.at), -1)
+        self._lists = listed_by_owner(self.owner[self._attractor], len(self.launcher.at))
         return indices

@@ -19,18 +19,12 @@ from polyrhythm.lags import torus_distance
 from polyrhythm.solutions.equilibria import GUESSES, equilibria, guesses
 from polyrhythm.solutions.orbits import LEVELS, orbits_along
 from polyrhythm.solutions.sampling import recorded
-from polyrhythm.tables import Table, best_of_each, by_owner, counted, ranks, slabs
+from polyrhythm.tables import Table, best_of_each, counted, listed_by_owner, ranks, slabs
 
-TURNS, MOST_TURNS = (
-    4.5,
-    40,
-)  # of a trajectory's spike pattern, in which its whole state is watched for a return
-TURNS_BY_AGE = (
-    1 / 8
-)  # an old trajectory may have a state that takes many turns to repeat: this share of its age
-FRUITLESS = (
-    4  # times the logarithm of the trajectories' age: the precise runs at a point that may find nothing
-)
+# A precise run watches the whole state for so many turns of the spike pattern. An old trajectory may have a
+# state that takes many turns to repeat, so it is watched for a share of its age.
+TURNS, MOST_TURNS, SHARE_OF_AGE = 4.5, 40, 1 / 8
+FRUITLESS = 4  # times the logarithm of the age: the precise runs at a point that may find nothing
 RETRY = 2  # times its age: when a pattern that led to no orbit may be tried again
 ACCURACY = 2e-3  # of the largest multiplier
 PRECISE_STEPS = 4  # times those of a sweep
@@ -76,9 +70,7 @@ class Classifier:
     def guess_rests(self, points: np.ndarray) -> None:
         """From states all over the range of each of these points."""
         at, owner = self.launcher.at, points.repeat(GUESSES)
-        shifts = (guesses(at.low[points], at.high[points]) - at.start[points, None]).reshape(
-            -1, at.start.shape[1]
-        )
+        shifts = guesses(at.low[points], at.high[points]).reshape(-1, at.start.shape[1]) - at.start[owner]
         self.find_rests(owner, at.start[owner] + self.launcher.allowed(owner, shifts))
 
     def find_rests(self, owner: np.ndarray, states: np.ndarray) -> None:
@@ -112,15 +104,12 @@ class Classifier:
         while True:
             vain = self._tried(runs.owner, seen.pattern, period, age) & runs.running
             failures = np.bincount(self.attempts.owner, minlength=len(allowed))
-            hopeful = ((failures <= allowed) & (self.work.left >= 0))[runs.owner] & ~(
-                can_wait & (failures[runs.owner] > 0)
-            )
+            hopeful = ((failures <= allowed) & (self.work.left >= 0))[runs.owner]
+            hopeful &= ~can_wait | (failures[runs.owner] == 0)
             if not len(rows := np.flatnonzero(hopeful & runs.running & ~vain & (period > 0))):
                 return vain
             rows = rows[best_of_each(runs.owner[rows], seen.drift[rows])]
-            duration = np.clip(
-                TURNS_BY_AGE * runs.time[rows], TURNS * period[rows], MOST_TURNS * period[rows]
-            )
+            duration = np.clip(SHARE_OF_AGE * runs.time, TURNS * period, MOST_TURNS * period)[rows]
             for each in self.follow(runs.owner[rows], runs.state[rows], duration, np.full(len(rows), np.inf)):
                 spiking = (counted(each.paths.spikes) > 2).any(axis=1)
                 self.restless[runs.owner[rows[each.rows[spiking & ~each.returns]]]] = True
@@ -138,33 +127,23 @@ class Classifier:
             ensemble = launcher.precise(own, state[rows], LEVELS[0].tolerance)
             paths = recorded(flow, ensemble, duration[rows])
             back = shortest_returns(flow, ensemble, paths)
-            near = back.missed <= within[rows]
-            period = np.where(near, back.period, np.nan)
-            orbits = orbits_along(
-                flow, ensemble, launcher.free[own], paths, back.time - period, period, ACCURACY
-            )
+            period = np.where(near := back.missed <= within[rows], back.period, np.nan)
+            begin = back.time - period
+            orbits = orbits_along(flow, ensemble, launcher.free[own], paths, begin, period, ACCURACY)
             self.work.charge(own, ensemble.method, ALONE * np.diff(paths.edges) + orbits.steps)
             self.neutral[own[orbits.neutral]] = True
             if (stable := orbits.stable).any():
                 self.catalogue.add(profiles_of(launcher, own[stable], ensemble[stable], orbits[stable]))
-            yield Followed(
-                rows,
-                ensemble,
-                paths,
-                np.isfinite(back.period),
-                stable,
-                orbits.neutral | (back.missed < EXACT) | (near & back.drifts),
-            )
+            approaches = orbits.neutral | (back.missed < EXACT) | (near & back.drifts)
+            yield Followed(rows, ensemble, paths, np.isfinite(back.period), stable, approaches)
 
     def _tried(
         self, owner: np.ndarray, pattern: np.ndarray, period: np.ndarray, age: np.ndarray
     ) -> np.ndarray:
         """Which trajectories are like one from which a precise run has lately found nothing."""
-        order = np.argsort(self.attempts.owner, kind="stable")
-        slots = by_owner(self.attempts.owner[order], order, len(self.neutral), -1)[owner]
+        slots = listed_by_owner(self.attempts.owner, len(self.neutral))[owner]
         rows, slot = np.nonzero(slots >= 0)
         tried = self.attempts[slots[rows, slot]]
-        alike = (torus_distance(pattern[rows], tried.pattern) < CAPTURE) & (
-            abs(period[rows] / tried.period - 1) < PERIOD_SLACK
-        )
+        alike = torus_distance(pattern[rows], tried.pattern) < CAPTURE
+        alike &= abs(period[rows] / tried.period - 1) < PERIOD_SLACK
         return np.bincount(rows[alike & (age[rows] < RETRY * tried.age)], minlength=len(owner)) > 0

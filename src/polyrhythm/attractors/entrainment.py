@@ -46,26 +46,21 @@ def entrained(rhythm: Rhythm) -> np.ndarray:
 
 def lockings(rhythm: Rhythm) -> np.ndarray:
     """`3:2` is three onsets in two cycles of the drive. Cells that differ are listed: `2:1 1:1`."""
-    ratios = np.where(entrained(rhythm)[..., None], rhythm.drive_ratio, 0)
-    distinct, index = np.unique(ratios.reshape(-1, ratios.shape[-1]), axis=0, return_inverse=True)
+    held = np.where(entrained(rhythm)[..., None], rhythm.drive_ratio, 0)
+    distinct, index = np.unique(held.reshape(-1, held.shape[-1]), axis=0, return_inverse=True)
     found = []
     for own in distinct:
-        texts = [
-            "{}:{}".format(*Fraction(ratio).limit_denominator(10**4).as_integer_ratio())
-            for ratio in own
-            if ratio > 0
-        ]
+        ratios = (Fraction(ratio).limit_denominator(10**4) for ratio in own if ratio > 0)
+        texts = [f"{ratio.numerator}:{ratio.denominator}" for ratio in ratios]
         found.append(" ".join(texts if len(set(texts)) > 1 else texts[:1]))
-    return np.array(found, object)[index].reshape(ratios.shape[:-1])
+    return np.array(found, object)[index].reshape(held.shape[:-1])
 
 
 def add_drive_to_periodic(launcher: Launcher, owner: np.ndarray, rhythm: Rhythm, spikes: np.ndarray) -> None:
     """For orbits and rests with these spikes (attractor, cell, spike) of their true cells."""
     system, points, full = launcher.system, launcher.at.point[owner], rhythm.full_period.copy()
-    period, driven = (
-        stimulus.drive_periods(system, points),
-        stimulus.is_driven(system, points) & np.isfinite(full),
-    )
+    period = stimulus.drive_periods(system, points)
+    driven = stimulus.is_driven(system, points) & np.isfinite(full)
     onsets, cycles = onsets_of_orbit(spikes, full), np.where(driven, np.rint(full / period), np.nan)
     bursts = counted(onsets)
     rhythm.drive_cycles[:] = cycles
@@ -87,10 +82,8 @@ def add_drive_to_irregular(launcher: Launcher, owner: np.ndarray, rhythm: Rhythm
     """From a long run of each attractor that never repeats."""
     system, at = launcher.system, launcher.at
     ensemble = launcher.precise(owner, rhythm.state, TOLERANCE)
-    period, duration = (
-        stimulus.drive_periods(system, at.point[owner]),
-        CYCLES * np.maximum(timing.slowest[:, 0], at.period[owner]),
-    )
+    period, driven = (ask(system, at.point[owner]) for ask in (stimulus.drive_periods, stimulus.is_driven))
+    duration = CYCLES * np.maximum(timing.slowest[:, 0], at.period[owner])
     spikes = launcher.flow.run(ensemble, duration, attempts=ensemble.steps_allowed(duration))
     phases = _drive_phases(rhythm, onsets_of_run(spikes[:, :-1]), period)
     count = counted(phases)
@@ -99,20 +92,11 @@ def add_drive_to_irregular(launcher: Launcher, owner: np.ndarray, rhythm: Rhythm
         intervals = np.diff(phases, append=np.nan)
         share = (np.arange(phases.shape[2]) + 0.5) / (count[..., None] - 1) + 0 * intervals
         weights = np.exp(-1 / (share * (1 - share)))
-        ratio = np.where(
-            count < FEWEST_ONSETS,
-            count * (period / ensemble.time)[:, None],
-            mean(weights) / mean(weights * intervals),
-        )
-        onsets, cycles = (
-            np.nan_to_num(each, nan=1, posinf=1).astype(int) for each in simple_ratio(1 / mean(intervals))
-        )
+        weighted, simple = mean(weights) / mean(weights * intervals), simple_ratio(1 / mean(intervals))
+    ratio = np.where(count < FEWEST_ONSETS, count * (period / ensemble.time)[:, None], weighted)
+    onsets, cycles = np.nan_to_num(simple, nan=1, posinf=1).astype(int)
     lags = lags_behind_drive(phases, onsets, cycles)
-    locked = (
-        _steady(lags, onsets)
-        & (count >= FEWEST_ONSETS * onsets)
-        & stimulus.is_driven(system, at.point[owner])[:, None]
-    )
+    locked = _steady(lags, onsets) & (count >= FEWEST_ONSETS * onsets) & driven[:, None]
     rhythm.drive_ratio[:] = np.where(locked, onsets / cycles, ratio) * (timing.rate[:, 1, :-1] > 0)
     rhythm.drive_lag[:] = np.where(locked, soonest_lag(lags), np.nan)
     _name_lone_cells(rhythm, timing.kind[:, 0] != Kind.LOCKED)

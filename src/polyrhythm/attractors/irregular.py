@@ -4,6 +4,7 @@ A few representatives of each set run on to tell which, and the other members wa
 """
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from polyrhythm.attractors.trajectories import Lingering, Unsettled
 from polyrhythm.events.timing import FEWEST_ONSETS, Kind, Timing
 from polyrhythm.solutions.sampling import duty_cycles, ranges
 from polyrhythm.survey.survey import stationary
-from polyrhythm.tables import Table, best_of_each, by_owner, ranks
+from polyrhythm.tables import Table, best_of_each, listed_by_owner, ranks
 
 REPRESENTATIVES = 4
 # Ages are in cycles.
@@ -43,23 +44,22 @@ class Sets(Table):
     lasts: np.ndarray  # a representative has lasted, so that it is that attractor
     timing: Timing
 
+    @classmethod
+    def founded(cls, owner: np.ndarray, timing: Timing) -> Self:
+        count = len(owner)
+        return cls(owner, np.zeros(count), np.full(count, -1), np.zeros(count, bool), timing)
+
 
 class IrregularSets:
     """Step 5 of the algorithm in search.py."""
 
     def __init__(self, classifier: Classifier, cycles: float) -> None:
         self.classifier, self.launcher, self.cycles = classifier, classifier.launcher, cycles
-        self.forced, points, none = bool(self.launcher.system.drive), len(self.launcher.at), np.zeros(0, int)
-        self.sets = Sets(
-            none,
-            none.astype(float),
-            none,
-            none > 0,
-            Timing.unknown(0, len(self.launcher.voltages), self.forced),
+        self.forced, points = bool(self.launcher.system.drive), len(self.launcher.at)
+        self.sets = Sets.founded(
+            np.zeros(0, int), Timing.unknown(0, len(self.launcher.voltages), self.forced)
         )
-        self.calmed = np.zeros(
-            points
-        )  # the greatest age at which a trajectory went from chaos to regular bursts
+        self.calmed = np.zeros(points)  # the greatest age at which a run went from chaos to regular bursts
         self.intermittent = np.zeros(points, bool)  # which means nothing if one went back
         self.clouds: dict[int, Cloud] = {}  # by attractor
 
@@ -71,9 +71,8 @@ class IrregularSets:
     @property
     def doubted(self) -> np.ndarray:
         """The attractors in the catalogue that were described, but of which no set has lasted."""
-        return np.setdiff1d(
-            self.sets.attractor[self.sets.attractor >= 0], self.sets.attractor[self.sets.lasts]
-        )
+        attractor = self.sets.attractor
+        return np.setdiff1d(attractor[attractor >= 0], attractor[self.sets.lasts])
 
     @property
     def escaped(self) -> np.ndarray:
@@ -112,9 +111,8 @@ class IrregularSets:
         lasted = age >= np.where(escaped > 0, np.maximum(PROOF, OUTLAST * escaped), min(PROOF, self.cycles))
         ready = np.flatnonzero(lasted & unchanged & (self.sets.attractor[group] < 0))
         self._confirm(runs[np.sort(steady[ready[best_of_each(group[ready], ready)]])])
-        self.sets.lasts[
-            group[lasted & unchanged & self._outlasted(runs)[steady] & (self.sets.attractor[group] >= 0)]
-        ] = True
+        proven = lasted & unchanged & self._outlasted(runs)[steady] & (self.sets.attractor[group] >= 0)
+        self.sets.lasts[group[proven]] = True
         settled = self.sets.lasts[group] & (lasted | (escaped == 0))
         runs.fate[steady[settled]] = self.sets.attractor[group[settled]]
 
@@ -145,20 +143,12 @@ class IrregularSets:
         """Put each in the first set of its point that it is like, or in a new one."""
         slot = 0
         while len(rows):
-            order = np.argsort(self.sets.owner, kind="stable")
-            slots = by_owner(self.sets.owner[order], order, len(self.calmed), -1)
+            slots = listed_by_owner(self.sets.owner, len(self.calmed))
             group = np.pad(slots, ((0, 0), (0, 1)), constant_values=-1)[runs.owner[rows], slot]
             lacking = rows[group < 0]
             if len(first := lacking[best_of_each(runs.owner[lacking], lacking)]):
                 runs.group[first] = len(self.sets) + np.arange(len(first))
-                new = Sets(
-                    runs.owner[first],
-                    np.zeros(len(first)),
-                    np.full(len(first), -1),
-                    first < 0,
-                    runs.timing[first],
-                )
-                self.sets = Sets.joined([self.sets, new])
+                self.sets = Sets.joined([self.sets, Sets.founded(runs.owner[first], runs.timing[first])])
             else:
                 alike = runs.timing[rows].like(self.sets.timing[group], SAME_SET)
                 runs.group[rows[alike]], slot = group[alike], slot + 1
@@ -167,10 +157,8 @@ class IrregularSets:
     def _confirm(self, runs: Lingering) -> None:
         """Make an attractor of the set of each, unless a precise run shows it still on its way somewhere."""
         timing, repeat = runs.timing[:, 0], runs.repeat
-        duration = np.maximum(
-            PORTRAIT * np.fmax(timing.period, self.launcher.at.period[runs.owner]),
-            FEWEST_ONSETS * timing.slowest,
-        )
+        cycle = np.fmax(timing.period, self.launcher.at.period[runs.owner])
+        duration = np.maximum(PORTRAIT * cycle, FEWEST_ONSETS * timing.slowest)
         duration = np.fmax(duration, np.minimum(MOST_TURNS * repeat, TURNS * repeat + duration))
         # A sensitive orbit repeats only in so precise a run.
         within = np.where(np.isfinite(repeat), np.inf, CLOSE_RETURN)
@@ -182,9 +170,9 @@ class IrregularSets:
 
     def _describe(self, runs: Lingering, portraits: Followed, rows: np.ndarray) -> None:
         launcher, paths, catalogue = self.launcher, portraits.paths, self.classifier.catalogue
-        rows = rows[
-            np.array([stationary(launcher.system, paths[row], runs.scale[row]) for row in rows], bool)
-        ]
+        rows = np.array(
+            [row for row in rows if stationary(launcher.system, paths[row], runs.scale[row])], int
+        )
         if not len(rows):
             return
         cells = launcher.circuit.size
@@ -194,18 +182,20 @@ class IrregularSets:
         rhythm, runs = rhythm[rows], runs[rows]
         if self.forced:
             add_drive_to_irregular(launcher, runs.owner, rhythm, runs.timing)
-        for index, (row, point, group) in enumerate(zip(rows, runs.owner, runs.group, strict=True)):
-            # Trajectories that were first seen early and late may have made two sets of one attractor.
+        for index, row in enumerate(rows):
             cloud = Cloud(launcher.system, paths[row].state, runs.scale[index])
-            known = np.flatnonzero((self.sets.owner == point) & (self.sets.attractor >= 0))
-            alike = runs.timing[np.full(len(known), index)].like(self.sets.timing[known], STILL_SAME)
-            twins = [
-                other
-                for other, like in zip(self.sets.attractor[known], alike, strict=True)
-                if like or cloud.overlaps(self.clouds[other])
-            ]
-            attractor = (
-                twins[0] if twins else catalogue.add_irregular(runs.owner[[index]], rhythm[[index]])[0]
-            )
-            self.clouds.setdefault(attractor, cloud)
+            if (attractor := self._twin(runs[[index]], cloud)) < 0:
+                attractor = catalogue.add_irregular(runs.owner[[index]], rhythm[[index]])[0]
+                self.clouds[attractor] = cloud
+            group = runs.group[index]
             self.sets.attractor[group], self.sets.timing[group] = attractor, runs.timing[index]
+
+    def _twin(self, run: Lingering, cloud: Cloud) -> int:
+        """Runs that were first seen early and late may have made two sets of one attractor. Else -1."""
+        for known in np.flatnonzero((self.sets.owner == run.owner) & (self.sets.attractor >= 0)):
+            attractor = self.sets.attractor[known]
+            if run.timing.like(self.sets.timing[[known]], STILL_SAME) or cloud.overlaps(
+                self.clouds[attractor]
+            ):
+                return attractor
+        return -1

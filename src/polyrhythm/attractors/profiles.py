@@ -54,26 +54,13 @@ class Profiles(Table):
         cls, launcher: Launcher, owner: np.ndarray, ensemble: Ensemble, turns: Paths, multiplier: np.ndarray
     ) -> Self:
         """From one turn of each, as the ensemble ran it."""
-        state, period, (low, high) = (
-            turns.state[turns.edges[:-1]],
-            turns.time[turns.edges[1:] - 1],
-            ranges(turns),
-        )
+        state, period = turns.state[turns.edges[:-1]], turns.time[turns.edges[1:] - 1]
+        low, high = ranges(turns)
         centre, radius = _tubes(launcher, turns, period)
         radius += (TUBE * np.minimum(high - low, 2 * ensemble.scale) + FLOOR * ensemble.scale)[:, None]
-        duty, voltages = duty_cycles(launcher.flow, ensemble, turns, period), launcher.voltages
-        return cls(
-            owner,
-            state,
-            period,
-            multiplier,
-            turns.spikes,
-            duty,
-            low[:, voltages],
-            high[:, voltages],
-            centre,
-            radius,
-        )
+        duty = duty_cycles(launcher.flow, ensemble, turns, period)
+        low, high = low[:, launcher.voltages], high[:, launcher.voltages]
+        return cls(owner, state, period, multiplier, turns.spikes, duty, low, high, centre, radius)
 
     def images(self, cells: np.ndarray, variables: np.ndarray) -> Self:
         """The attractors in which cell k acts as cell cells[k] does here, and likewise for the variables."""
@@ -82,10 +69,8 @@ class Profiles(Table):
             self,
             state=self.state[rows, variables],
             **{name: getattr(self, name)[rows, cells] for name in ("spikes", "duty_cycle", "low", "high")},
-            **{
-                name: np.take_along_axis(getattr(self, name), variables[:, None], 2)
-                for name in ("centre", "radius")
-            },
+            centre=np.take_along_axis(self.centre, variables[:, None], axis=2),
+            radius=np.take_along_axis(self.radius, variables[:, None], axis=2),
         )
 
     def rhythms(self, launcher: Launcher) -> Rhythm:

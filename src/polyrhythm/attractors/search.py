@@ -40,18 +40,14 @@ SAMPLE = 16  # young trajectories of a point that are examined per epoch. They s
 # A fixed step is so cheap that running on costs less than a precise run or a projection, until the trajectory
 # has taken about as long as they do.
 PRECISE_SECONDS = 4e-3
-IRREGULAR_SOONER = (
-    4  # where some trajectories never settle the others may not either, so less is spent on that
-)
-RECENT = (
-    16  # cycles in which a cheap trajectory is looked at for repeats. Longer periods wait until it is older
-)
+IRREGULAR_SOONER = 4  # times as soon where some trajectories never settle, since the others may not either
+RECENT = 16  # cycles in which a cheap trajectory is looked at for repeats. Longer periods must wait
 LONG_PAUSE = 20  # cycles. If all cells fire again after so long, the survey has taken one burst for the whole
+GOLDEN = (5**0.5 - 1) / 2  # its multiples spread evenly over the circle
 ARRIVING = 1e-4  # cycles per period. Under weak coupling, a trajectory that drifts faster may be anywhere
 REPRESENTATIVE_TOLERANCE = 1e-7  # a coarser step can break a narrow window of locking
 
-# A trajectory is projected once it has been slow for this many times as long as it took to get so, or this
-# long.
+# A trajectory is projected once it has been slow for so many times as long as it took to get so, or so long.
 PATIENCE, LONGEST_WAIT = 1.5, 64
 FEWEST_PROJECTIONS = 8  # at a time
 PROJECTED_STEPS = 2.5  # times those of a sweep
@@ -70,11 +66,11 @@ class Search:
     ) -> None:
         """Each point may take a `budget` of estimated core seconds, and each start so many `cycles`."""
         self.launcher, self.flow, at = launcher, launcher.flow, launcher.at
-        self.cycles = cycles * (1 - 1e-9)  # which an age that rounds down has reached too
+        self.cycles, self._limit = cycles, cycles * (1 - 1e-9)  # which an age that rounds down reaches too
         self.work = Work(self.flow, len(at), budget)
         self.catalogue = Catalogue(launcher, symmetries or Symmetries.none(len(at)))
         self.classifier = Classifier(self.catalogue, self.work)
-        self.irregular = IrregularSets(self.classifier, self.cycles)
+        self.irregular = IrregularSets(self.classifier, self._limit)
         self._shifts = np.random.default_rng(seed).uniform(-1, 1, (64, at.start.shape[1]))
         cycle_seconds = self.flow.step_seconds(Method.RK4) * at.period / at.step
         self._cheap_until = np.minimum(PRECISE_SECONDS / cycle_seconds, min(cycles / 2, PROOF))
@@ -84,9 +80,8 @@ class Search:
         fate, last = np.full(len(owner), Unsettled.RUNNING, np.int32), state.copy()
         self.classifier.forget_attempts()
         older = []
-        for rows in np.split(
-            np.arange(len(owner)), np.unique(np.searchsorted(owner, owner[::IN_FLIGHT]))[1:]
-        ):
+        firsts = np.unique(np.searchsorted(owner, owner[::IN_FLIGHT]))  # no point is split
+        for rows in np.split(np.arange(len(owner)), firsts[1:]):
             young = Trajectories.launched(self.launcher, owner, state, rows)
             while len(young):
                 self._epoch(young)
@@ -119,7 +114,7 @@ class Search:
             own = slab[free[examined]]
             self._classify(own, spikes[examined], began[free[examined]])
             slab[free[examined]] = own
-        runs.fate[runs.running & (runs.age >= self.cycles)] = Unsettled.OUT_OF_CYCLES
+        runs.fate[runs.running & (runs.age >= self._limit)] = Unsettled.OUT_OF_CYCLES
         runs.fate[runs.running & (self.work.left[runs.owner] <= 0)] = Unsettled.OUT_OF_WORK
 
     def _cheap_age(self, runs: Trajectories) -> np.ndarray:
@@ -131,11 +126,8 @@ class Search:
         """Half a trajectory's age, or all of it while it is cheap and has somewhere to stop."""
         age, trapped = runs.age, self.catalogue.has_regions[runs.owner]
         doubled = np.minimum(age, self._cheap_age(runs) - age) * (trapped | (age >= YOUNG))
-        length, left = (
-            np.maximum(np.maximum(age / 2, doubled), TRAPPED_EPOCH * trapped),
-            self.cycles * (1 + 2e-9) - age,
-        )
-        # The last epoch is no stub.
+        length = np.maximum(np.maximum(age / 2, doubled), TRAPPED_EPOCH * trapped)
+        left = self.cycles - age  # which the last epoch takes whole, so as to be no stub
         return np.maximum(np.where(left < np.maximum(age, length), left, length), SHORTEST_EPOCH)
 
     def _advance(
@@ -157,9 +149,8 @@ class Search:
         # A fixed step can be too long for one start, and float32 can hit the 0 / 0 of a rate function.
         lost, went_on = free[~alive], alive & runs.running[free]
         again = ((runs.method[lost] == Method.RK4) | ~runs.double[lost]) & self.launcher.chooses
-        runs.fate[lost[~again]] = np.where(
-            runs.endless[lost[~again]] >= 0, Unsettled.ENDLESS, Unsettled.DIVERGED
-        )
+        ended = lost[~again]
+        runs.fate[ended] = np.where(runs.endless[ended] >= 0, Unsettled.ENDLESS, Unsettled.DIVERGED)
         runs.state[lost[again]] = state[lost[again]]
         self._make_precise(runs, lost[again])
         return (free, spikes) if went_on.all() else (free[went_on], spikes[went_on])
@@ -167,11 +158,8 @@ class Search:
     def _examined(self, runs: Trajectories, free: np.ndarray) -> np.ndarray:
         """Indices into `free`: all that steps 4 and 5 may soon concern, and a sample of the others."""
         age, owner = runs.age[free], runs.owner[free]
-        draw = (
-            (runs.rank[free] + age) * (np.sqrt(5) - 1) / 2 % 1
-        )  # which spreads evenly, and differs each time
-        sampled = draw * np.bincount(owner)[owner] < SAMPLE
-        due = (age >= np.maximum(YOUNG / 2, self._cheap_age(runs)[free] / 2)) | (age >= self.cycles)
+        sampled = (runs.rank[free] + age) * GOLDEN % 1 * np.bincount(owner)[owner] < SAMPLE
+        due = (age >= np.maximum(YOUNG / 2, self._cheap_age(runs)[free] / 2)) | (age >= self._limit)
         return np.flatnonzero(sampled | due)
 
     def _classify(self, runs: Trajectories, spikes: np.ndarray, began: np.ndarray) -> None:
@@ -187,9 +175,8 @@ class Search:
         runs.repeat, runs.pause = seen.period, seen.pause
         runs.slow_since = np.where(slow, np.minimum(runs.slow_since, age), np.inf)
         runs.spike_rate = (1 + counted(spikes).max(axis=1)) / np.maximum(span, runs.cycle)
-        vain = self.classifier.explore(
-            runs, spikes, began, seen, slow & (age < cheap_age - 1) & (seen.drift > ARRIVING)
-        )
+        can_wait = slow & (age < cheap_age - 1) & (seen.drift > ARRIVING)
+        vain = self.classifier.explore(runs, spikes, began, seen, can_wait)
         self._nudge(runs, np.flatnonzero(vain & (seen.drift < STUCK) & (age < YOUNG)), KICK)
         if not isinstance(runs, Lingering):
             return
@@ -198,9 +185,8 @@ class Search:
         # Spikes that repeat belong to a slow approach, unless projections and shooting have found none.
         approaching = slow & (runs.projections_left > 0) & ~self.classifier.restless[runs.owner]
         # Spikes that take many cycles to repeat may slip at a rational rate, which only their timing shows.
-        projected_next = (
-            approaching & (runs.repeat < 2 * runs.cycle) & (runs.method == Method.RK4) & self.launcher.chooses
-        )
+        brief = runs.repeat < 2 * runs.cycle
+        projected_next = approaching & brief & (runs.method == Method.RK4) & self.launcher.chooses
         suspect = self.irregular.seen_at[runs.owner] | ((age >= MATURE) & ~projected_next)
         # Two epochs are needed to join a set, so the first is judged while the trajectory is still cheap.
         if len(rows := np.flatnonzero(runs.running & suspect & (age >= cheap_age / 2) & (span > 0))):

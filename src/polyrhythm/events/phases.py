@@ -72,8 +72,6 @@ def lags_of_orbits(onsets: np.ndarray, period: np.ndarray) -> np.ndarray:
     counts, orbits = counted(onsets), np.arange(len(onsets))
     first = (counts > 0).argmax(axis=1)
     reference, cycles, full = onsets[orbits, first], counts[orbits, first, None], period[:, None, None]
-    if onsets.shape[2] == 1:
-        return (onsets - reference[:, None])[..., 0] / period[:, None] % 1
     around = three_periods(onsets, period)
     following = places(around, reference[:, None] - TOGETHER * full).clip(max=around.shape[2] - 1)
     waits = np.take_along_axis(around, following, axis=2) - reference[:, None]

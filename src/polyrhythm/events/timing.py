@@ -22,9 +22,7 @@ SELDOM = 0.1  # spikes per cycle. The count of a cell that fires less often is a
 WIDEST = 1.5  # cycles: a lag that covers more has slipped
 IN_STEP = 0.8  # the length of the resultant from which blurred bursts keep pace
 ALL_BUT_ALWAYS = 0.97  # and any that differ in their spikes
-STOPPED = (
-    4  # times its longest interval: a cell that was quiet so long at the ends of a run has not fired steadily
-)
+STOPPED = 4  # times its longest interval: a cell so long quiet at the ends of a run has not fired steadily
 # Two runs on one attractor differ by chance, and by what is left of their approach to it.
 STANDARD_ERRORS = 5  # that chance may give a resultant
 RATE_SHARE, RESULTANT_SHARE, LAG_SHARE = 0.25, 0.5, 4  # of the change allowed to the spread of the lags
@@ -59,9 +57,10 @@ class Timing(Table):
     @classmethod
     def of(cls, spikes: np.ndarray, span: np.ndarray, forced: bool = False) -> Self:
         """From the spike times (run, cell, spike) of runs of these lengths."""
-        spikes = np.pad(spikes, ((0, 0), (0, 0), (0, 3)), constant_values=np.nan)[:, None].repeat(
-            1 + forced, 1
-        )
+        room = np.pad(
+            spikes, ((0, 0), (0, 0), (0, 3)), constant_values=np.nan
+        )  # so that no difference is empty
+        spikes = room[:, None].repeat(1 + forced, axis=1)
         spikes[:, 1:, -1] = np.nan
         with np.errstate(all="ignore"):
             found = cls(**_measured(spikes, span[:, None]))
@@ -88,26 +87,18 @@ class Timing(Table):
         rates = seldom | (abs(self.rate - other.rate) <= (RATE_SHARE * change + chance / 2) * self.rate)
         # Chaos slips now and then, and its extremes come by chance; only its averages are steady.
         scatter = np.sqrt(1 - np.minimum(abs(self.resultant), abs(other.resultant)).clip(max=1) ** 2)
-        averages = (
-            abs(self.resultant - other.resultant)
-            < RESULTANT_SHARE * change + STANDARD_ERRORS * chance * scatter
-        )
+        allowed = RESULTANT_SHARE * change + STANDARD_ERRORS * chance * scatter
+        averages = (abs(self.resultant - other.resultant) < allowed).all(axis=2)
         spread, even = np.maximum(self.spread, other.spread).max(axis=2), self.ratio == 1
         moved = torus_distance(np.where(even, self.lag, 0), np.where(even, other.lag, 0))
-        ranges = np.where(
-            (self.kind == Kind.LOCKED) & (other.kind == Kind.LOCKED) & (spread < LOCKED_SPIKES),
-            moved < 3 * LOCKED_SPIKES,
-            (moved < LAG_SHARE * change * spread)
-            & (abs(self.spread - other.spread).max(axis=2) < change * spread),
+        locked = (self.kind == Kind.LOCKED) & (other.kind == Kind.LOCKED) & (spread < LOCKED_SPIKES)
+        widened = abs(self.spread - other.spread).max(axis=2)
+        bounded = (moved < LAG_SHARE * change * spread) & (widened < change * spread)
+        ranges = np.where(locked, moved < 3 * LOCKED_SPIKES, bounded) & (self.ratio == other.ratio).all(
+            axis=2
         )
-        lags = np.select(
-            [
-                (self.kind == other.kind) & np.isin(self.kind, [Kind.SILENT, Kind.SLIPPING]),
-                self.ragged | other.ragged,
-            ],
-            [True, averages.all(axis=2)],
-            ranges & (self.ratio == other.ratio).all(axis=2),
-        )
+        no_lags = (self.kind == other.kind) & np.isin(self.kind, [Kind.SILENT, Kind.SLIPPING])
+        lags = no_lags | np.where(self.ragged | other.ragged, averages, ranges)
         same_cells = (self.rate == 0) == (other.rate == 0)
         return self.known & other.known & (lags & (rates & same_cells).all(axis=2)).all(axis=1)
 
@@ -123,7 +114,8 @@ def _measured(spikes: np.ndarray, span: np.ndarray) -> dict[str, np.ndarray]:
     bursting, ragged = greatest(sizes) > 1, greatest(greatest(sizes) - least(sizes)) > 0
     blurred = np.asarray((bursting & (clear_gap(intervals) == 0)).any(axis=-1))
 
-    reference = np.take_along_axis(onsets, judged.argmax(axis=-1)[..., None, None], axis=-2)
+    first = judged.argmax(axis=-1)
+    reference = np.take_along_axis(onsets, first[..., None, None], axis=-2)
     phases = phase_at(onsets, reference)
     cycle = np.arange(phases.shape[-1]) + 0 * phases
     ratio, lags = _at_a_ratio(cycle, phases)
@@ -137,13 +129,13 @@ def _measured(spikes: np.ndarray, span: np.ndarray) -> dict[str, np.ndarray]:
     usual = np.angle(resultant) / (2 * np.pi) % 1
     off = abs(circular_difference(lag(cycle, phases), usual[..., None]))
     ratio[in_step], centre[in_step], spread[in_step] = 1, usual[in_step], quantile(off[in_step], 0.95) / 2
-    spread, centre[(phases == cycle).all(axis=-1, where=cycle == cycle) & judged] = np.nan_to_num(spread), 0
+    spread = np.nan_to_num(spread)
+    centre[judged & (np.arange(judged.shape[-1]) == first[..., None])] = 0  # exactly
 
     slips, rare = (np.isnan(ratio) & judged).any(axis=-1), (active & ~judged).any(axis=-1)
     stopped = greatest(spikes) - least(spikes) < span[..., None] - STOPPED * greatest(intervals)
-    unclear = (
-        ~judged.any(axis=-1) | (judged & (stopped | (counted(phases) < 3))).any(axis=-1) | (rare & ~slips)
-    )
+    unsteady = (judged & (stopped | (counted(phases) < 3))).any(axis=-1)
+    unclear = ~judged.any(axis=-1) | unsteady | (rare & ~slips)
     locked = spread.max(axis=-1) < np.where(bursting.any(axis=-1), LOCKED_BURSTS, LOCKED_SPIKES)
     cases = {
         Kind.SILENT: ~active.any(axis=-1),
@@ -151,7 +143,7 @@ def _measured(spikes: np.ndarray, span: np.ndarray) -> dict[str, np.ndarray]:
         Kind.SLIPPING: slips,
         Kind.LOCKED: locked,
     }
-    cycles = entry(counts, judged.argmax(axis=-1))
+    cycles = entry(counts, first)
     return {
         "kind": np.select(list(cases.values()), list(cases), Kind.MODULATED),
         "period": (greatest(reference) - least(reference))[..., 0] / (cycles - 1),

@@ -7,6 +7,7 @@ import numpy as np
 from polyrhythm.tables import Table, counted, entry
 
 REPEATS = 5e-4  # of a cycle: spikes that move less than this from one period to the next nearly repeat
+FEWEST = 5  # spikes of the slowest cell
 CANDIDATES = 6  # periods that are tried per trajectory
 
 
@@ -24,16 +25,15 @@ def repeats(spikes: np.ndarray, now: np.ndarray) -> Repeats:
     The period is the shortest shift that leaves these marks as they are.
     """
     ago = np.sort(now[:, None, None] - spikes)  # the latest first
+    ago = np.pad(ago, ((0, 0), (0, 0), (0, max(0, FEWEST - ago.shape[2]))), constant_values=np.nan)
     count, cells, room = ago.shape
     rows, active = np.arange(count), np.isfinite(ago[..., 0])
     found = Repeats(np.full(count, np.nan), np.full(count, np.inf), np.zeros((count, cells)), np.zeros(count))
-    if room < 5:
-        return found
     counts = counted(ago)
     # A cell with a spike or two more is as good, and the choice should not flicker.
     fewest = np.where(active, counts, room).min(axis=1, keepdims=True)
     slowest = (active & (counts <= 1.1 * fewest + 2)).argmax(axis=1)
-    own = ago[rows, slowest, : max(5, counts[rows, slowest].max())]
+    own = ago[rows, slowest, : max(FEWEST, counts[rows, slowest].max())]
     # The first and last spikes are left out, since their nearest neighbours may lie outside the record.
     intervals = np.diff(own, axis=1)[:, 1:]
     marks = _nearest(ago, counts, own[:, 1:-1]) * active[..., None]
@@ -50,6 +50,7 @@ def repeats(spikes: np.ndarray, now: np.ndarray) -> Repeats:
     shifts = places - anchor[:, None]
     near = abs(marks - marks[rows, :, anchor, None]).max(axis=1) < REPEATS
     near &= (shifts > 0) & (2 * shifts <= usable[:, None]) & (own[:, :1] < 1.01 * cycle[:, None])
+    near &= counts[rows, slowest, None] >= FEWEST
     found.pattern = np.nan_to_num(signed[rows, :, anchor])
     for _ in range(CANDIDATES):
         if not len(live := np.flatnonzero(near.any(axis=1))):

@@ -59,9 +59,7 @@ class PeriodicOrbit(Table):
     multipliers: np.ndarray  # largest first, without the trivial one; 0 for each conserved quantity
     radius: np.ndarray  # the modulus of the first; at a corner, the factor by which nudges grow in a period
     radius_error: np.ndarray
-    corner: (
-        np.ndarray
-    )  # jumps coincide, as in synchrony. Their order matters, so there are no true multipliers
+    corner: np.ndarray  # jumps coincide and their order matters, so that there are no true multipliers
     steps: np.ndarray  # that all this took
 
     @property
@@ -158,10 +156,9 @@ def _at_level(
         gap, error = abs(gaps).max(axis=(1, 2)), abs(correction).max(axis=1)
         correction[~(error < ACCURATE)] = 0
         nodes, spans = shooting.moved(rows, shot.nodes, shot.spans, correction)
-        # A flag must repeat too, though no correction moves it.
-        closes = ((gap < CLOSED) | (error < 10 * level.nudge)) & (
-            abs(gaps - gaps @ shooting.free[rows]) < NEAR
-        ).all(axis=(1, 2))
+        # No correction moves a flag.
+        flags_repeat = abs(gaps - gaps @ shooting.free[rows]).max(axis=(1, 2)) < NEAR
+        closes = ((gap < CLOSED) | (error < 10 * level.nudge)) & flags_repeat
         error = np.where(closes, np.nan_to_num(error, nan=1) + level.tolerance, np.inf)
 
         sides = shot.derivatives + np.multiply.outer([0, 1, -1], shot.asymmetry)
@@ -172,9 +169,8 @@ def _at_level(
         size = abs(shot.derivatives).max(axis=(2, 3), initial=1)
         missed = (shot.derivatives @ shot.first_rates[..., None])[..., 0] - shot.last_rates
         defect = (abs(missed).max(axis=2) / abs(shot.last_rates).max(axis=2) / size).sum(axis=1)
-        radius_error = (
-            noise + curvature + np.maximum(radius, 1) * defect + radius * level.tolerance / level.nudge
-        )
+        floor = radius * level.tolerance / level.nudge
+        radius_error = noise + curvature + np.maximum(radius, 1) * defect + floor
         kink = abs(shot.asymmetry).max(axis=(2, 3)) / size
     swing = shooting.swing(rows, nodes, np.where(closes[:, None], spans, 0), level.tolerance)
     corner = (kink > CORNER).any(axis=1) & bool(switches(system).tests)

@@ -17,9 +17,9 @@ from polyrhythm.flow.flow import Flow
 from polyrhythm.flow.paths import Path, Paths
 from polyrhythm.flow.space import difference
 from polyrhythm.grid import evenly
-from polyrhythm.solutions.sampling import after_resets, between_events, states_at
+from polyrhythm.solutions.sampling import after_resets, between_events, recorded, states_at
 from polyrhythm.survey import stimulus
-from polyrhythm.tables import Table
+from polyrhythm.tables import Table, slabs
 
 TOLERANCE = 1e-8
 FIRST_LEG, LAST_LEG = 2**11, 2**19  # steps; each leg is twice as long as the one before
@@ -274,8 +274,8 @@ def ensemble_on(system: System, points: np.ndarray, cycle: Survey, tolerance: fl
 
 def sample_cycle(system: System, points: np.ndarray, cycle: Survey, phases: int) -> np.ndarray:
     """States at phases 0, 1/phases, ... as (point, phase, variable), good to about 1e-5."""
-    ensemble, states = ensemble_on(system, points, cycle), [cycle.state]
-    for phase in range(1, phases):
-        Flow(system).run(ensemble, cycle.period * (phase / phases), attempts=LAST_LEG)
-        states.append(ensemble.state.copy())
-    return np.stack(states, axis=1)
+    flow, ensemble = Flow(system), ensemble_on(system, points, cycle)
+    times = np.outer(cycle.period, np.arange(phases) / phases)
+    parts = slabs(cycle.steps * len(system.y), RECORDED)
+    turns = ((rows, recorded(flow, ensemble[rows], cycle.period[rows])) for rows in parts)
+    return np.concatenate([states_at(flow, ensemble[rows], turn, times[rows]) for rows, turn in turns])
