@@ -15,7 +15,7 @@ from polyrhythm.circuit.load import load_circuit
 from polyrhythm.circuit.time.autonomous import autonomous
 from polyrhythm.continuation.auto.program import Program
 from polyrhythm.flow.c import kernels
-from polyrhythm.flow.device import Kernel, jnp
+from polyrhythm.flow.device import Kernel, jax, jnp
 from polyrhythm.grid import Grid
 
 PLACES = places(8)
@@ -32,7 +32,7 @@ def in_numpy(system, folder):
 
 
 def in_jax(system, folder):
-    kernel = Kernel(lambda y, p: jnp.array(rates(system, list(y), list(p), jnp, fast=True), float))
+    kernel = Kernel(jax.vmap(lambda y, p: jnp.array(rates(system, list(y), list(p), jnp, fast=True), float)))
     return kernel(STATES, POINTS)
 
 

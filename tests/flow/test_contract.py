@@ -85,7 +85,7 @@ def test_trajectories_stop_in_the_region_that_holds_them(circuit, starting):
 
 def test_a_run_ends_with_a_look(circuit, starting):
     ensemble, stop = starting(0.1, 0.16), stop_for(2, [REST])
-    assert Flow(circuit.network).run(ensemble, np.array([0, 1.0]), stop=stop, spikes=False) is None
+    assert not len(Flow(circuit.network).run(ensemble, np.array([0, 1.0]), stop=stop, spikes=False))
     assert stop.reached.tolist() == [REST, REST] and ensemble.elapsed[0] == 0 and ensemble.elapsed[1] <= 256
 
 

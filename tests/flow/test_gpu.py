@@ -46,7 +46,7 @@ def table(kind, system, rows):
 )
 def test_steps_lower_for_cuda(tmp_path, name, method, single, noise, steps):
     system = (ode(tmp_path, CASCADE, "a", "b", "c") if name == "resets" else load_circuit(name)).network
-    request = Request(None, None, noise, None, True, steps, None)
+    request = Request(None, None, None, noise, steps=steps)
     variant, shapes = kernels.plan(system, Scheme(method, single), request, "gpu")
     moving, given = floats(*(table(kind, system, shapes[0][0]) for kind in (Moving, Given)))
     assert lowers(

@@ -7,6 +7,8 @@ waiting when it ends.
 
 from typing import Any
 
+from polyrhythm.circuit.model import System
+
 LONGEST_TURN = 0.5  # radians per step. An even rotation has no error, but must not step over its onset
 PATIENT = 6  # attempts to land on a crossing, after which the landing is allowed to get coarser
 COARSEST = 1e-2  # of a step
@@ -18,7 +20,9 @@ STALLED_TIME = 1e-13  # of the clock's reading
 STALLED_STATE = 1e-3  # an exponential cell outruns the clock on its way to a reset, but its state still moves
 
 
-def has_stalled(attempts: Any, began: Any, passed: Any, old: Any, new: Any, scale: Any, resets: bool) -> Any:
-    """After a round that took the states (variable, ...) from `old` to `new`."""
-    stalled = (attempts >= STALLED) & ~(passed > STALLED_TIME * began + 1e-100)
-    return stalled & (abs(new - old) <= STALLED_STATE * (scale + abs(new))).all(axis=0) if resets else stalled
+def has_stalled(system: System, steps: Any, began: Any, passed: Any, old: Any, new: Any, scale: Any) -> Any:
+    """After a round whose `steps`, rejected ones too, took the states (variable, ...) from `old` to `new`."""
+    stalled = (steps >= STALLED) & ~(passed > STALLED_TIME * began + 1e-100)
+    if system.resets:
+        stalled &= (abs(new - old) <= STALLED_STATE * (scale + abs(new))).all(axis=0)
+    return stalled

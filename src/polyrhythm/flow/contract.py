@@ -7,8 +7,8 @@ rounds without one, but no trajectory that lives ends without a look.
 """
 
 import os
-from collections.abc import Sequence
-from typing import NamedTuple, Protocol
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -33,11 +33,11 @@ class Request(NamedTuple):
 
     until: np.ndarray
     limit: np.ndarray  # of `elapsed`
-    noise: Noise | None
-    stop: Stop | None
-    spikes: bool  # are wanted
-    steps: bool  # are wanted too; never with a stop
     stalled: np.ndarray  # set by the back end where a round did not move the clock
+    noise: Noise | None = None
+    stop: Stop | None = None
+    spikes: bool = True  # are wanted
+    steps: bool = False  # are wanted too; never with a stop
 
 
 class Steps(NamedTuple):
@@ -51,18 +51,12 @@ class Steps(NamedTuple):
 class Record(NamedTuple):
     """What was asked for, of those rows that were not stopped, in their order."""
 
-    spikes: np.ndarray | None = None  # (trajectory, cell, spike), padded with NaN
+    spikes: np.ndarray = np.empty((0, 0, 0))  # (trajectory, cell, spike), padded with NaN
     steps: Steps | None = None
 
 
-class Backend(Protocol):
-    def supports(self, system: System, scheme: Scheme, ensemble: Ensemble) -> bool:
-        """A compiled kernel may first be tried near the ensemble's states."""
-
-    def run(
-        self, system: System, scheme: Scheme, ensemble: Ensemble, rows: np.ndarray, request: Request
-    ) -> Record:
-        """The `rows` ascend."""
+Backend = Callable[[System, Scheme, Ensemble, np.ndarray, Request], Record]  # the array has rows that ascend
+Parts = Sequence[tuple[np.ndarray, Record]]  # some rows, and their record
 
 
 def tries_per_round(method: Method) -> int:
@@ -80,12 +74,7 @@ def uses_c() -> bool:
     return platform() == "cpu" and bool(compiler())
 
 
-def joined(
-    system: System,
-    parts: Sequence[tuple[np.ndarray, Record]],
-    request: Request,
-    rows: np.ndarray | None = None,
-) -> Record:
+def joined(system: System, parts: Parts, request: Request, rows: np.ndarray | None = None) -> Record:
     """One record for these `rows`, by default all, from those of some of them."""
     if not request.spikes:
         return Record()
@@ -93,16 +82,12 @@ def joined(
     if len(parts) == 1 and len(parts[0][0]) == len(rows):
         return parts[0][1]
     if stop := request.stop:
-        rows, parts = (
-            rows[stop.reached[rows] < 0],
-            [(own[stop.reached[own] < 0], part) for own, part in parts],
-        )
-    trains = [(rows.searchsorted(own), part.spikes) for own, part in parts if part.spikes is not None]
-    spikes = np.full(
-        (len(rows), len(system.onsets), max((own.shape[2] for _, own in trains), default=1)), np.nan
-    )
-    for places, own in trains:
-        spikes[places, :, : own.shape[2]] = own
+        rows = rows[stop.reached[rows] < 0]
+        parts = [(own[stop.reached[own] < 0], part) for own, part in parts]
+    width = max((part.spikes.shape[2] for _, part in parts), default=1)
+    spikes = np.full((len(rows), len(system.onsets), width), np.nan)
+    for own, part in parts:
+        spikes[rows.searchsorted(own), :, : part.spikes.shape[2]] = part.spikes
     if not request.steps:
         return Record(spikes)
     pieces = [(rows.searchsorted(own), part.steps) for own, part in parts if part.steps]
@@ -115,10 +100,8 @@ def joined_steps(pieces: Sequence[tuple[np.ndarray, Steps]], count: int, variabl
     for places, piece in pieces:
         before.append(counts[places])
         counts[places] += piece.counts
-    steps, first = (
-        Steps(counts, np.empty(counts.sum()), np.empty((counts.sum(), variables))),
-        counts.cumsum() - counts,
-    )
+    steps = Steps(counts, np.empty(counts.sum()), np.empty((counts.sum(), variables)))
+    first = counts.cumsum() - counts
     for (places, piece), done in zip(pieces, before, strict=True):
         shift = first[places] + done - (piece.counts.cumsum() - piece.counts)
         at = shift.repeat(piece.counts) + np.arange(len(piece.time))

@@ -5,7 +5,6 @@ A copy is one record, cheap to clone, and counts its own onsets. Those with a fi
 loop directly, since a run is often too short to pay for an ensemble and its spikes.
 """
 
-import ctypes
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -13,7 +12,7 @@ import numpy as np
 
 from polyrhythm.circuit.model import System
 from polyrhythm.events.spikes import cell_heights
-from polyrhythm.flow.c.copies import propagated
+from polyrhythm.flow.c.copies import CopiesInC
 from polyrhythm.flow.c.kernels import proven
 from polyrhythm.flow.contract import Scheme, uses_c
 from polyrhythm.flow.ensemble import Ensemble, Method, Noise
@@ -40,19 +39,19 @@ class Propagator:
     gap: np.ndarray  # (point, cell): a spike after so long an interval is an onset
     noisy: tuple[int, ...]  # the variables that take the noise
 
-    def c_kernel(self, point: int) -> ctypes.CDLL | None:
+    def in_c(self, point: int) -> CopiesInC | None:
         """For fixed steps in this point's precision; None if JAX takes them."""
         own, scheme = self.ensemble, Scheme(Method.RK4, not self.ensemble.double[point])
-        return proven(self.system, scheme, own.state, own.point, copies=True) if uses_c() else None
+        kernel = proven(self.system, scheme, own.state, own.point, copies=True) if uses_c() else None
+        return CopiesInC(kernel, own, self.gap, self.noisy) if kernel else None
 
     def copies(self, owner: np.ndarray, state: np.ndarray) -> np.ndarray:
         """Records with the fields `state`, `step` and PER_CELL. The start counts as a spike."""
         fields = [("state", float, state.shape[1:]), ("step", float, ())]
         new = np.zeros(len(owner), fields + [(name, float, self.gap.shape[1:]) for name in PER_CELL])
         new["state"], new["step"] = state, self.ensemble.step[owner]
-        new["armed"] = (
-            cell_heights(self.system, state, self.ensemble.threshold[owner]) < self.ensemble.rearm[owner]
-        )
+        heights = cell_heights(self.system, state, self.ensemble.threshold[owner])
+        new["armed"] = heights < self.ensemble.rearm[owner]
         return new
 
     def propagate(
@@ -64,34 +63,21 @@ class Propagator:
         coarser: float = 1,
     ) -> np.ndarray:
         """The copies after these durations. Steps that are `coarser` serve for a rough forecast."""
-        kind = (2 * self.ensemble.method + (self.ensemble.double & (self.ensemble.method == Method.RK4)))[
-            owner
-        ]
         if not len(owner):
             return copies
-        if (kind == kind[0]).all():
-            run = self._fixed if kind[0] < 2 else self._adaptive
-            return run(owner, copies, duration, noise, coarser)
-        moved = np.empty_like(copies)
-        for rows in (np.flatnonzero(kind == each) for each in np.unique(kind)):
-            own = noise and WhiteNoise(*(each[rows] for each in noise))
-            moved[rows] = self.propagate(owner[rows], copies.take(rows), duration[rows], own, coarser)
-        return moved
-
-    def _fixed(
-        self,
-        owner: np.ndarray,
-        copies: np.ndarray,
-        duration: np.ndarray,
-        noise: WhiteNoise | None,
-        coarser: float,
-    ) -> np.ndarray:
-        steps = np.maximum(1, np.rint(duration / (coarser * self.ensemble.step[owner]))).astype(np.int64)
-        if kernel := self.c_kernel(owner[0]):
-            own = self.ensemble, self.gap, self.noisy
-            return propagated(
-                kernel, *own, owner, copies, duration, steps, noise and (noise.sigma, noise.seeds)
-            )
+        ensemble = self.ensemble
+        kind = (2 * ensemble.method + (ensemble.double & (ensemble.method == Method.RK4)))[owner]
+        if (kind != kind[0]).any():
+            moved = np.empty_like(copies)
+            for rows in (np.flatnonzero(kind == each) for each in np.unique(kind)):
+                own = noise and WhiteNoise(*(each[rows] for each in noise))
+                moved[rows] = self.propagate(owner[rows], copies.take(rows), duration[rows], own, coarser)
+            return moved
+        if ensemble.method[owner[0]] != Method.RK4:
+            return self._adaptive(owner, copies, duration, noise, NOISY_TOLERANCE if noise else coarser**5)
+        steps = np.maximum(1, np.rint(duration / (coarser * ensemble.step[owner]))).astype(np.int64)
+        if in_c := self.in_c(owner[0]):
+            return in_c.propagate(owner, copies, duration, steps, noise and (noise.sigma, noise.seeds))
         moved, run = copies.copy(), copies_kernel(self.system, self.noisy if noise else ())
         found = run(*self.arguments(owner, copies, duration, steps, noise))
         for name, values in zip(("state", *PER_CELL), found, strict=True):
@@ -119,19 +105,16 @@ class Propagator:
         copies: np.ndarray,
         duration: np.ndarray,
         noise: WhiteNoise | None,
-        coarser: float,
+        looser: float,
     ) -> np.ndarray:
         ensemble, moved = self.ensemble[owner], copies.copy()
         if noise:
             ensemble.longest = np.minimum(ensemble.longest, noise.longest)
         allowed = SPARE_STEPS + SLOWER * duration / np.minimum(ensemble.step, ensemble.longest)
-        ensemble.state, ensemble.step, ensemble.armed = (
-            moved["state"],
-            moved["step"].copy(),
-            copies["armed"] > 0,
-        )
+        ensemble.state, ensemble.step = moved["state"], moved["step"].copy()
+        ensemble.armed = copies["armed"] > 0
         ensemble.double[:] = True
-        ensemble.tolerance = ensemble.tolerance * (NOISY_TOLERANCE if noise else coarser**5)
+        ensemble.tolerance = ensemble.tolerance * looser
         white = noise and Noise(self.noisy, 1.0, noise.seeds[:, :2], noise.sigma)
         spikes = Flow(self.system).run(ensemble, duration, white, allowed)
         moved["state"][ensemble.time < duration] = np.nan

@@ -174,10 +174,8 @@ def fetched(array: Any, rows: np.ndarray | None = None, columns: int | None = No
         return np.asarray(array)
     if shares_memory():
         return _part(np.asarray(array), rows, columns)
-    parts, width = (
-        [np.empty((0, *array.shape[1:]), array.dtype)[..., :columns]],
-        columns and _power_of_two(columns),
-    )
+    parts = [np.empty((0, *array.shape[1:]), array.dtype)[..., :columns]]
+    width = columns and _power_of_two(columns)
     while len(rows):
         own, rows = np.split(rows, [_power_of_two(len(rows) + 1) // 2])
         parts.append(np.asarray(_on_device(_part, 2)(array, own, width))[..., :columns])
@@ -218,31 +216,17 @@ class Compiled:
 
 
 class Kernel:
-    """A function of one row, compiled for many. Arrays go in and come out with rows along axis 0."""
+    """A function of rows, for any number of them from one up. Arrays have these along axis 0."""
 
-    def __init__(
-        self, row: Callable[..., Any], shared: int = 0, narrow: int = 1, batched: bool = False
-    ) -> None:
-        """The first `shared` arguments are common to all rows. `narrow` divides the width.
+    def __init__(self, batched: Callable[..., Any]) -> None:
+        self.batched = batched
+        self.block = Compiled(lambda fused, *arrays: fused(batched)(*arrays))
 
-        A function that is `batched` takes all the rows itself.
-        """
-
-        def mapped(*arguments: Any) -> Any:
-            return jax.vmap(lambda *own: row(*arguments[:shared], *own))(*arguments[shared:])
-
-        self.batched, self.shared, self.narrow = row if batched else mapped, shared, narrow
-        self.block = Compiled(lambda fused, *arguments: fused(self.batched)(*arguments))
-
-    def __call__(self, *arguments: Any) -> Any:
-        width = WIDTH[platform()] // self.narrow
-        common, arrays = arguments[: self.shared], arguments[self.shared :]
-        count, parts = len(arrays[0]), []
-        if count == 0:
-            arrays = tuple(np.zeros((1, *a.shape[1:]), a.dtype) for a in arrays)
-        padded = [np.concatenate([a, np.repeat(a[-1:], -len(a) % width, axis=0)]) for a in arrays]
+    def __call__(self, *arrays: np.ndarray) -> Any:
+        width, count, parts = WIDTH[platform()], len(arrays[0]), []
+        padded = [np.concatenate([a, np.repeat(a[-1:], -count % width, axis=0)]) for a in arrays]
         with jax.enable_x64(True):
-            for first in range(0, max(count, 1), width):
-                found = self.block(*common, *(a[first : first + width] for a in padded))
+            for first in range(0, count, width):
+                found = self.block(*(a[first : first + width] for a in padded))
                 parts.append(jax.tree.map(partial(fetched, rows=np.arange(min(width, count - first))), found))
         return jax.tree.map(lambda *pieces: np.concatenate(pieces), *parts)

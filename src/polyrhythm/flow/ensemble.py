@@ -81,13 +81,5 @@ class Ensemble(Table):
 class Noise(NamedTuple):
     variables: tuple[int, ...]
     sigma: float
-    keys: (
-        np.ndarray
-    )  # (trajectory, 2) uint32; with the trajectory's elapsed steps they fix every random number
-    gaussian: np.ndarray | None = (
-        None  # (trajectory,), for adaptive steps: the strength of true Gaussian kicks
-    )
-
-    def of(self, rows: np.ndarray) -> "Noise":
-        strength = None if self.gaussian is None else self.gaussian[rows]
-        return self._replace(keys=self.keys[rows], gaussian=strength)
+    keys: np.ndarray  # (trajectory, 2) uint32; with the elapsed steps they fix every random number
+    gaussian: np.ndarray | None = None  # (trajectory,): the strength of Gaussian kicks, for adaptive steps

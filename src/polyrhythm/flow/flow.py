@@ -1,7 +1,7 @@
 """Move trajectories on in time, each by its own method, on whichever back end supports it."""
 
 from functools import cache
-from typing import Literal, NamedTuple, overload
+from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
@@ -79,29 +79,6 @@ class Flow(NamedTuple):
         """`run` for one round of steps."""
         return self.run(ensemble, np.inf, noise, attempts=1)
 
-    @overload
-    def run(
-        self,
-        ensemble: Ensemble,
-        until: float | np.ndarray,
-        noise: Noise | None = None,
-        attempts: float | np.ndarray = np.inf,
-        stop: Stop | None = None,
-        spikes: Literal[True] = True,
-    ) -> np.ndarray: ...
-
-    @overload
-    def run(
-        self,
-        ensemble: Ensemble,
-        until: float | np.ndarray,
-        noise: Noise | None = None,
-        attempts: float | np.ndarray = np.inf,
-        stop: Stop | None = None,
-        *,
-        spikes: Literal[False],
-    ) -> None: ...
-
     def run(
         self,
         ensemble: Ensemble,
@@ -110,16 +87,18 @@ class Flow(NamedTuple):
         attempts: float | np.ndarray = np.inf,
         stop: Stop | None = None,
         spikes: bool = True,
-    ) -> np.ndarray | None:
+    ) -> np.ndarray:
         """Move each trajectory in place to the time `until`, or for about `attempts` steps, in whole rounds.
 
         RK4 runs on to the end of its round: 1024 steps, or 256 with a `stop`. Returns spike times as
         (trajectory, cell, spike), padded with NaN; with a `stop`, of only those that it has not stopped.
+        Without `spikes` that array has no rows.
 
         Where `ensemble.double` is False, steps are in float32 if they are those of RK4, or those of
         Dormand-Prince with no noise, no resets and a tolerance of FINEST_SINGLE or more.
         """
-        return self._run(ensemble, _request(ensemble, until, attempts, noise, stop, spikes, False)).spikes
+        request = _request(ensemble, until, attempts)._replace(noise=noise, stop=stop, spikes=spikes)
+        return self._run(ensemble, request).spikes
 
     def paths(
         self,
@@ -129,8 +108,9 @@ class Flow(NamedTuple):
         attempts: float | np.ndarray = np.inf,
     ) -> Paths:
         """As `run`, and keep every step."""
-        spikes, steps = self._run(ensemble, _request(ensemble, until, attempts, noise, None, True, True))
-        assert spikes is not None and steps is not None
+        request = _request(ensemble, until, attempts)._replace(noise=noise, steps=True)
+        spikes, steps = self._run(ensemble, request)
+        assert steps is not None
         return Paths.of(self.system, *steps, spikes)
 
     def trapped(
@@ -142,36 +122,29 @@ class Flow(NamedTuple):
         now: float | np.ndarray,
     ) -> None:
         """Fill in `stop.reached`, given the spikes from `began` to `now` as `run` returns them."""
-        count = len(states)
-        _check(self.system, stop, count)
-        if spikes.shape[:2] != (count, len(self.system.onsets)) or states.shape[1] != len(
-            self.system.variables
-        ):
+        system, count = self.system, len(states)
+        _check(system, stop, count)
+        if spikes.shape[:2] != (count, len(system.onsets)) or states.shape[1] != len(system.variables):
             raise ValueError(f"Spikes of shape {spikes.shape} do not go with states of shape {states.shape}.")
         backend = in_c if compiler() else in_jax  # even beside a GPU, since the spikes are on the host
-        backend.trapped(self.system, stop, spikes, states, _each(began, count), _each(now, count))
+        backend.trapped(system, stop, spikes, states, _each(began, count), _each(now, count))
 
     def _run(self, ensemble: Ensemble, request: Request) -> Record:
-        system, stop = self.system, request.stop
+        system, stop, noise, count = self.system, request.stop, request.noise, len(ensemble)
         if stop:
-            _check(system, stop, len(request.until))
-        if (noise := request.noise) and len(noise.keys) < len(request.until):
-            raise ValueError(f"The noise has {len(noise.keys)} keys for {len(request.until)} trajectories.")
+            _check(system, stop, count)
+        if noise and len(noise.keys) < count:
+            raise ValueError(f"The noise has {len(noise.keys)} keys for {count} trajectories.")
         # Each needs a look, or a path, even if it has nowhere to go.
-        rows = (
-            np.arange(len(request.until))
-            if stop or request.steps
-            else (ensemble.time < request.until).nonzero()[0]
-        )
-        codes = self._schemes(ensemble, request.noise)[rows]
+        rows = np.arange(count) if stop or request.steps else (ensemble.time < request.until).nonzero()[0]
+        codes = self._schemes(ensemble, noise)[rows]
         present = np.bincount(codes).nonzero()[0].tolist()
         if noise and noise.gaussian is not None and present and SCHEMES[present[0]].method == Method.RK4:
             raise ValueError("Gaussian noise with a fixed step is for the copies of flow/copies.py.")
         parts = []
         for code in present:
             own, scheme = rows if len(present) == 1 else rows[codes == code], SCHEMES[code]
-            record = self._backend(scheme, ensemble).run(system, scheme, ensemble, own, request)
-            parts.append((own, record))
+            parts.append((own, self._backend(scheme, ensemble)(system, scheme, ensemble, own, request)))
         if request.stalled.any():
             if system.resets:  # one of them may fire ever sooner
                 stuck = ensemble[request.stalled]
@@ -188,31 +161,24 @@ class Flow(NamedTuple):
         return 2 * method + (single > ensemble.double)
 
     def _backend(self, scheme: Scheme, ensemble: Ensemble) -> Backend:
-        backends: list[Backend] = [in_c, in_jax, lsoda]
-        for backend in backends if uses_c() else backends[1:]:
-            if backend.supports(self.system, scheme, ensemble):
-                return backend
-        raise ValueError("A fixed step cannot locate resets. Give these trajectories an adaptive method.")
+        prefers_c = uses_c()
+        if scheme.method == Method.LSODA:
+            return lsoda.run
+        if scheme.method == Method.RK4 and self.system.resets:
+            raise ValueError("A fixed step cannot locate resets. Give these trajectories an adaptive method.")
+        if prefers_c and in_c.proven(self.system, scheme, ensemble.state, ensemble.point):
+            return in_c.run
+        return in_jax.run
 
 
 def _each(value: float | np.ndarray, count: int) -> np.ndarray:
-    return (
-        value if isinstance(value, np.ndarray) and value.shape == (count,) else np.full(count, value, float)
-    )
+    is_full = isinstance(value, np.ndarray) and value.shape == (count,)
+    return np.asarray(value) if is_full else np.full(count, value, float)
 
 
-def _request(
-    ensemble: Ensemble,
-    until: float | np.ndarray,
-    attempts: float | np.ndarray,
-    noise: Noise | None,
-    stop: Stop | None,
-    spikes: bool,
-    steps: bool,
-) -> Request:
-    count = len(ensemble.time)
+def _request(ensemble: Ensemble, until: float | np.ndarray, attempts: float | np.ndarray) -> Request:
     limit = np.add(ensemble.elapsed, attempts, dtype=float)
-    return Request(_each(until, count), limit, noise, stop, spikes, steps, np.zeros(count, bool))
+    return Request(_each(until, len(limit)), limit, stalled=np.zeros(len(limit), bool))
 
 
 def _check(system: System, stop: Stop, count: int) -> None:

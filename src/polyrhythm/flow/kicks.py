@@ -6,7 +6,7 @@ A kick comes at every node, STRIDE steps apart. c/copies.c does in one call what
 import numpy as np
 
 from polyrhythm.events.spikes import wrapped
-from polyrhythm.flow.c.copies import Kicks, propagated, pull_back
+from polyrhythm.flow.c.copies import Kicks
 from polyrhythm.flow.copies import Propagator
 
 STRIDE = 3
@@ -29,13 +29,10 @@ def kicked(
     owner, copies, sizes = owner[row], copies.take(row), sizes.astype("f4").ravel()
     states = np.empty((len(row), nodes * record, len(propagator.system.y)), "f4")
     duration = STRIDE * propagator.ensemble.step[owner]
-    if kernel := propagator.c_kernel(owner[0]):
-        own, steps = (
-            (propagator.ensemble, propagator.gap, propagator.noisy),
-            np.full(len(row), nodes * STRIDE),
-        )
+    if in_c := propagator.in_c(owner[0]):
+        steps = np.full(len(row), nodes * STRIDE)
         given = Kicks(STRIDE, row, sizes, kicks, states if record else None)
-        return propagated(kernel, *own, owner, copies, nodes * duration, steps, kicks=given), states
+        return in_c.propagate(owner, copies, nodes * duration, steps, kicks=given), states
     for node in range(nodes):
         copies["state"][:, list(propagator.noisy)] += sizes[:, None] * kicks[row, node]
         if record:
@@ -47,20 +44,16 @@ def kicked(
 def pulled_back(propagator: Propagator, point: int, states: np.ndarray, covector: np.ndarray) -> np.ndarray:
     """The gradient of `covector` times the last of `states` (node, variable), by the state at each node."""
     ensemble, (nodes, size) = propagator.ensemble, states.shape
-    nudge, found = (
-        NUDGE * np.where(ensemble.scale[point] > 0, ensemble.scale[point], 1),
-        np.zeros(states.shape),
-    )
+    nudge = NUDGE * np.where(ensemble.scale[point] > 0, ensemble.scale[point], 1)
+    found = np.zeros(states.shape)
     found[-1] = covector
-    if kernel := propagator.c_kernel(point):
-        pull_back(kernel, STRIDE, ensemble[point], nudge, states, found)
+    if in_c := propagator.in_c(point):
+        in_c.pull_back(point, STRIDE, nudge, states, found)
         return found
     starts = (states[:, None] + np.vstack([np.diag(nudge), -np.diag(nudge)])).reshape(-1, size)
     owner, angles = np.full(len(starts), point), list(propagator.system.angles)
-    ends = propagator.propagate(owner, propagator.copies(owner, starts), STRIDE * ensemble.step[owner])[
-        "state"
-    ]
-    moved = -np.diff(ends.reshape(nodes, 2, size, size), axis=1)[:, 0]
+    ends = propagator.propagate(owner, propagator.copies(owner, starts), STRIDE * ensemble.step[owner])
+    moved = -np.diff(ends["state"].reshape(nodes, 2, size, size), axis=1)[:, 0]
     moved[..., angles] = wrapped(moved[..., angles], np)
     for node in reversed(range(nodes - 1)):
         found[node] = moved[node] @ found[node + 1] / (2 * nudge)

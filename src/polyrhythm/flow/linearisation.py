@@ -51,7 +51,6 @@ def linearised(
         end = ends(own, spans[rows].repeat(runs)).reshape(starts.shape)
         moved = (difference(system, end[:, 1:], end[:, :1]) / (2 * nudge * scale) @ projector).swapaxes(1, 2)
         ahead, behind = moved[..., :size], moved[..., size:]
-        found[rows] = Linearisation(
-            end[:, 0], ahead - behind, ahead + behind, own.elapsed.reshape(-1, runs).sum(1)
-        )
+        steps = own.elapsed.reshape(-1, runs).sum(axis=1)
+        found[rows] = Linearisation(end[:, 0], ahead - behind, ahead + behind, steps)
     return found

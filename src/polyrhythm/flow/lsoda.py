@@ -16,8 +16,9 @@ from polyrhythm.flow.c import kernels as in_c
 from polyrhythm.flow.c.compiler import compiler
 from polyrhythm.flow.contract import LOOK_ROUND, Record, Request, Scheme, Steps, joined
 from polyrhythm.flow.device import jax, jnp
-from polyrhythm.flow.ensemble import Ensemble, Method
+from polyrhythm.flow.ensemble import Ensemble
 from polyrhythm.flow.xla import kernels as in_jax
+from polyrhythm.tables import padded
 
 ROUND = 1024  # steps, where there is no stop
 STRICTER = 0.03  # LSODA's error is this much larger than that of the other methods at one tolerance
@@ -31,10 +32,6 @@ def _compiled(system: System) -> tuple[Callable[..., Any], Callable[..., Any]]:
         return jnp.stack([rate + 0 * y[0] for rate in rates(system, y, p, jnp)])
 
     return jax.jit(f), jax.jit(jax.jacfwd(f))
-
-
-def supports(system: System, scheme: Scheme, ensemble: Ensemble) -> bool:
-    return scheme.method == Method.LSODA
 
 
 def run(system: System, scheme: Scheme, ensemble: Ensemble, rows: np.ndarray, request: Request) -> Record:
@@ -53,9 +50,8 @@ def _trajectory(system: System, ensemble: Ensemble, row: int, request: Request) 
     def is_going() -> bool:
         return own.alive[0] and own.time[0] < until and own.elapsed[0] < request.limit[row]
 
-    def padded() -> np.ndarray:
-        width = max(1, *map(len, spikes))
-        return np.array([[train + [np.nan] * (width - len(train)) for train in spikes]])
+    def trains() -> np.ndarray:
+        return padded([np.array(train, float) for train in spikes])[None]
 
     while True:
         if is_going():
@@ -64,22 +60,20 @@ def _trajectory(system: System, ensemble: Ensemble, row: int, request: Request) 
             own.state[0, angles], own.elapsed[0] = wrapped(own.state[0, angles]), own.elapsed[0] + len(new)
             clock = [began + time if time < until - began else until for time in passed]
             own.time[0] = clock[-1]
-            request.stalled[row] = has_stalled(
-                len(new), began, passed[-1], old, own.state[0], own.scale[0], bool(system.resets)
-            )
+            stalled = has_stalled(system, len(new), began, passed[-1], old, own.state[0], own.scale[0])
+            request.stalled[row] = stalled
             if request.steps:
                 times += clock[1:]
                 states += new
         if stop:
             stop.reached[0] = -1
             if own.alive[0] and not request.stalled[row]:
-                (in_c if compiler() else in_jax).trapped(
-                    system, stop, padded(), own.state, np.array(times[:1]), own.time
-                )
+                backend = in_c if compiler() else in_jax
+                backend.trapped(system, stop, trains(), own.state, np.array(times[:1]), own.time)
             if stop.reached[0] >= 0:
-                return Record(padded()[:0])
+                return Record(trains()[:0])
         if request.stalled[row] or not is_going():
-            return Record(padded(), Steps(np.array([len(times)]), np.array(times), np.array(states)))
+            return Record(trains(), Steps(np.array([len(times)]), np.array(times), np.array(states)))
 
 
 def _round(
@@ -161,13 +155,7 @@ def _round(
             ensemble.step[0] = solver.step_size
 
 
-def _crossing(
-    values: Callable[[np.ndarray], np.ndarray],
-    path: Callable[[float], np.ndarray],
-    which: int,
-    a: float,
-    b: float,
-) -> float:
+def _crossing(values: Callable[..., Any], path: Callable[..., Any], which: int, a: float, b: float) -> float:
     """A time just past that at which one of the values rises through zero, by bisection."""
     precision = LANDING * (b - a)
     while b - a > precision and a < (middle := (a + b) / 2) < b:

@@ -137,9 +137,8 @@ def rosenbrock(f: Rates, y: Any, h: Any, plan: Elimination, slopes: list[Any]) -
             for row in rows:
                 b[row] = b[row] - lu[row, pivot] * b[pivot]
         for pivot, _, columns in reversed(plan.pivots):
-            b[pivot] = (b[pivot] - sum(lu[pivot, column] * b[column] for column in columns)) * lu[
-                pivot, pivot
-            ]
+            known = sum(lu[pivot, column] * b[column] for column in columns)
+            b[pivot] = (b[pivot] - known) * lu[pivot, pivot]
         return b
 
     def stage(index: Any, carry: tuple[Any, Any, Any]) -> tuple[Any, Any, Any]:
@@ -149,7 +148,6 @@ def rosenbrock(f: Rates, y: Any, h: Any, plan: Elimination, slopes: list[Any]) -
         a, c = (jnp.asarray(table[:, :-1])[following] for table in (RODAS_A, RODAS_C))
         return k, y + _mixed(a, k), _mixed(c, k) * (GAMMA * diagonal)
 
-    k, at, _ = jax.lax.fori_loop(
-        0, len(RODAS_A), stage, (jnp.zeros((len(RODAS_A), *y.shape)), y, jnp.zeros_like(y))
-    )
+    first = jnp.zeros((len(RODAS_A), *y.shape)), y, jnp.zeros_like(y)
+    k, at, _ = jax.lax.fori_loop(0, len(RODAS_A), stage, first)
     return at + k[-1], k[-1]

@@ -1,27 +1,25 @@
 """One step of one trajectory. A state is a list of scalars, which XLA vectorises better than a vector."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
-from polyrhythm.circuit.evaluate import rates
-from polyrhythm.circuit.model import System
 from polyrhythm.flow.device import jax, jnp
 
 State = list[Any]
-Field = Callable[[State], State]
 
 
-def field(system: System, p: Sequence[Any], fast: bool = False) -> Field:
-    return lambda y: rates(system, y, p, jnp, fast)
-
-
-def rk4(f: Field, y: State, h: Any) -> State:
+def rk4(f: Callable[[State], State], y: State, h: Any) -> State:
     k1 = f(y)
     k2 = f([u + h / 2 * k for u, k in zip(y, k1, strict=True)])
     k3 = f([u + h / 2 * k for u, k in zip(y, k2, strict=True)])
     k4 = f([u + h * k for u, k in zip(y, k3, strict=True)])
     return [u + h / 6 * (a + 2 * (b + c) + d) for u, a, b, c, d in zip(y, k1, k2, k3, k4, strict=True)]
+
+
+def rearmed(armed: list[Any], heights: list[Any], rearm: Any) -> list[Any]:
+    """A cell is armed from when it falls below its `rearm` until it reaches its threshold."""
+    return [(b < low) | (ready & (b < 0)) for ready, b, low in zip(armed, heights, rearm, strict=True)]
 
 
 # Weak order 2 needs only the first five moments of a Gaussian, which three values match: 0 and, with

@@ -15,6 +15,7 @@ from polyrhythm.flow.flow import Flow
 from polyrhythm.flow.kicks import STRIDE
 from polyrhythm.rare.descent import SIZES, Descent, Forces
 from polyrhythm.rare.sources import Sources
+from polyrhythm.tables import ranks
 
 HORIZON = 3.5  # recovery times. The least action needs one to set out, and one to come to rest on the border
 SHAKEN = (0.3, 0.7)  # the part of it in which the noise of a start acts
@@ -39,16 +40,14 @@ def least_actions(
     ensemble, system, batches = sources.propagator.ensemble, sources.propagator.system, defaultdict(list)
     for source, point in zip(wanted.tolist(), sources.point[wanted], strict=True):
         # Only a few lengths are used, so that forces can run side by side.
-        nodes = round(
-            2 ** (round(4 * math.log2(HORIZON * recovery[source] / STRIDE / ensemble.step[point])) / 4)
-        )
+        needed = HORIZON * recovery[source] / STRIDE / ensemble.step[point]
+        nodes = round(2 ** (round(4 * math.log2(needed)) / 4))
         paths = 2 * SIZES + 2 * len(system.y)
         move = HOST_SECONDS + paths * nodes * STRIDE * Flow(system).step_seconds(Method.RK4)
         starts = seconds / move / (ROUNDS[0] + ROUNDS[1] / 2 + sum(ROUNDS[2:]) / 4)
         if ensemble.method[point] == Method.RK4 and starts * (1 + OVERDRAFT / seconds) >= FEWEST_STARTS:
-            batches[nodes, int(np.clip(starts, FEWEST_STARTS, MOST_STARTS)), ensemble.double[point]].append(
-                source
-            )
+            starts = int(np.clip(starts, FEWEST_STARTS, MOST_STARTS))
+            batches[nodes, starts, ensemble.double[point]].append(source)
     found: dict[int, tuple[float, float]] = {}
     for (nodes, starts, _), own in batches.items():
         descent, size = Descent(sources, recovery, nodes), max(1, IN_FLIGHT // (nodes * starts))
@@ -60,10 +59,8 @@ def least_actions(
 def _descended(
     descent: Descent, sources: np.ndarray, rough: np.ndarray, starts: int, turn: int
 ) -> dict[int, tuple[float, float]]:
-    escapes = zip(
-        *(_escapes(descent, source, rough[source], starts, turn) for source in sources), strict=True
-    )
-    owner, u, low, high = map(np.concatenate, escapes)
+    escapes = [_escapes(descent, source, rough[source], starts, turn) for source in sources]
+    owner, u, low, high = map(np.concatenate, zip(*escapes, strict=True))
     if not len(forces := Forces.new(owner, u)):
         return {}
     descent.scale(forces, low, high)
@@ -99,5 +96,4 @@ def _escapes(descent: Descent, source: int, rough: float, starts: int, turn: int
 def _best(forces: Forces, count: int) -> np.ndarray:
     """The rows of so many forces of each source."""
     order = np.lexsort((forces.action, forces.source))
-    source = forces.source[order]
-    return order[np.arange(len(order)) - np.searchsorted(source, source) < count]
+    return order[ranks(forces.source[order]) < count]

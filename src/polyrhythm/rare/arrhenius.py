@@ -49,9 +49,8 @@ class Arrhenius:
     def at(self, sigma: float) -> tuple[float, float]:
         """ln rate and its error, which grows where the rungs do not fit the law."""
         terms = self.terms(sigma)
-        return float(terms @ self.fit), float(np.linalg.norm(terms @ self.inverse)) * max(
-            1, self.misfit / 1.5
-        )
+        error = float(np.linalg.norm(terms @ self.inverse))
+        return float(terms @ self.fit), error * max(1, self.misfit / 1.5)
 
     def sigma_for(self, rate: float) -> float:
         """NaN if the law does not reach this ln rate."""

@@ -70,12 +70,8 @@ class Descent:
     """For forces with this many nodes, on sources whose steps have one precision."""
 
     def __init__(self, sources: Sources, recovery: np.ndarray, nodes: int) -> None:
-        self.sources, self.propagator, self.recovery, self.nodes = (
-            sources,
-            sources.propagator,
-            recovery,
-            nodes,
-        )
+        self.sources, self.propagator = sources, sources.propagator
+        self.recovery, self.nodes = recovery, nodes
         self.interval = STRIDE * self.propagator.ensemble.step[sources.point]
 
     def run(
@@ -137,9 +133,8 @@ class Descent:
         if len(rows := live[better]):
             new = Forces.new(forces.source[rows], u[better])
             self.scale(new, low[better], high[better])
-            for past, now, then in (
-                (forces.moves, new.u, forces.u),
-                (forces.changes, new.gradient, forces.gradient),
-            ):
-                past[rows, 1:], past[rows, 0] = past[rows, :-1], now - then[rows]
-                then[rows] = now
+            for past in (forces.moves, forces.changes):
+                past[rows, 1:] = past[rows, :-1]
+            forces.moves[rows, 0] = new.u - forces.u[rows]
+            forces.changes[rows, 0] = new.gradient - forces.gradient[rows]
+            forces.u[rows], forces.gradient[rows] = new.u, new.gradient

@@ -17,7 +17,7 @@ from polyrhythm.rare.action import least_actions
 from polyrhythm.rare.arrhenius import Arrhenius
 from polyrhythm.rare.pilot import Pilot
 from polyrhythm.rare.sources import Sources
-from polyrhythm.rare.splitting import FORESIGHT, Exits, Plan, split
+from polyrhythm.rare.splitting import FORESIGHT, Exits, Plan, Runs, split
 
 SECONDS = 2.0  # of a core that an effort of 1 gives an attractor. They are counted in operations, not timed
 HOST_SECONDS = 0.4e-6  # that cloning and pruning take per copy and segment
@@ -141,9 +141,8 @@ class Ladder:
 
     def nearest(self, source: int, sigma: float) -> Rung:
         """The rung that best shows where the escapes at `sigma` lead."""
-        return min(
-            self.rungs[source], key=lambda rung: abs(math.log(rung.sigma / sigma)) + rung.rate()[1] ** 2
-        )
+        rungs = self.rungs[source]
+        return min(rungs, key=lambda rung: abs(math.log(rung.sigma / sigma)) + rung.rate()[1] ** 2)
 
     def scout(self) -> None:
         """Improve `action` by brief runs, until one is at about the depth SHALLOW."""
@@ -173,9 +172,8 @@ class Ladder:
         """Look for the least action of these sources. One far above what the rungs show was not found."""
         self.turn += 1
         self.descended[live], seconds = True, DESCENT_SHARE * self.effort * SECONDS
-        for source, new in least_actions(
-            self.sources, self.recovery, self.action, live, seconds, self.turn
-        ).items():
+        found = least_actions(self.sources, self.recovery, self.action, live, seconds, self.turn)
+        for source, new in found.items():
             if new[0] < PLAUSIBLE * self.action[source]:
                 self.least[source] = min(new, self.least.get(source, new))
 
@@ -208,7 +206,7 @@ class Ladder:
         for plan, ensembles in waiting.items():
             rows = np.array(ensembles)[:, 0]
             random = [self.sources.random(live[row], 1, *purpose, number) for row, number in ensembles]
-            own = live[rows], sigma[rows], self.recovery[live[rows]], lightest[rows]
-            for row, found in zip(rows, split(self.sources, plan, *own, random), strict=True):
+            runs = Runs(live[rows], sigma[rows], self.recovery[live[rows]], lightest[rows], np.array(random))
+            for row, found in zip(rows, split(self.sources, plan, runs), strict=True):
                 exits[row].append(found)
         return [Rung(sigma[row], plan.blocks, exits[row]) for row, (plan, _) in enumerate(plans)]

@@ -20,16 +20,13 @@ class Pilot(NamedTuple):
 def pilot(sources: Sources) -> Pilot:
     """The second round shakes for as long as the first took to recover."""
     count, propagator = len(sources), sources.propagator
-    unit = propagator.ensemble.scale[:, list(propagator.noisy)].max(axis=1)[sources.point] / np.sqrt(
-        sources.cycle
-    )
+    scale = propagator.ensemble.scale[:, list(propagator.noisy)].max(axis=1)
+    unit = scale[sources.point] / np.sqrt(sources.cycle)
     sigma, source = np.outer(unit, STRENGTHS), np.arange(count).repeat(len(STRENGTHS))
-    cycle, recovery = sources.cycle[source], sources.cycle
+    start, cycle, recovery = sources.start.take(source), sources.cycle[source], sources.cycle
     for turn in range(2):
         noise = np.concatenate([seeds(sources.random(k, 0, turn), len(STRENGTHS)) for k in range(count)])
-        copies = sources.under_noise(
-            source, sources.start.take(source), recovery[source], sigma.ravel(), noise
-        )
+        copies = sources.under_noise(source, start, recovery[source], sigma.ravel(), noise)
         arrivals = sources.settled(source, copies, 0.7 * cycle, 2 * LONGEST * cycle)
         home = sources.at_home(source, arrivals).reshape(sigma.shape)
         farthest = home & (np.cumsum(home[:, ::-1], axis=1)[:, ::-1] <= FARTHEST)

@@ -53,19 +53,9 @@ class Switching:
 
     @classmethod
     def unknown(cls, count: int, status: str) -> "Switching":
-        rate, (escape, error, tolerance, recovery) = (
-            np.full((count, count), np.nan),
-            np.full((4, count), np.nan),
-        )
-        return cls(
-            rate,
-            escape,
-            error,
-            tolerance,
-            recovery,
-            np.full(count, "", object),
-            np.full(count, status, object),
-        )
+        escape, error, tolerance, recovery = np.full((4, count), np.nan)
+        method, each = np.full(count, "", object), np.full(count, status, object)
+        return cls(np.full((count, count), np.nan), escape, error, tolerance, recovery, method, each)
 
 
 def switching(
@@ -124,15 +114,12 @@ def _note(found: Switching, ladder: Ladder, source: int, sigma: float, lasting: 
     found.log10_escape[alike], found.log10_escape_error[alike], found.log10_rate[alike] = rate, error, -np.inf
     for channel in channels:
         for pair in (switch[:2] for switch in channel.switches):
-            found.log10_rate[pair] = (
-                np.logaddexp(LN10 * found.log10_rate[pair], LN10 * channel.log10_rate) / LN10
-            )
+            total = np.logaddexp(LN10 * found.log10_rate[pair], LN10 * channel.log10_rate)
+            found.log10_rate[pair] = total / LN10
     found.method[alike] = SPLITTING if nearest.sigma == sigma else EXTRAPOLATED
     found.tolerance[alike] = law.sigma_for(-math.log(lasting)) if lasting else np.nan
-    rough = is_rough(rate, error)
-    found.status[alike] = (
-        statuses.RARE_LOST if lost > MOST_LOST else statuses.RARE_UNCONVERGED if rough else statuses.OK
-    )
+    status = statuses.RARE_UNCONVERGED if is_rough(rate, error) else statuses.OK
+    found.status[alike] = statuses.RARE_LOST if lost > MOST_LOST else status
 
 
 def _channels(

@@ -40,22 +40,17 @@ class Sources:
         at, system, every = launcher.at, launcher.system, [each for own in rhythms for each in own]
         point = np.repeat(np.arange(len(at)), [len(own) for own in rhythms])
         ensemble = launcher.ensemble(np.arange(len(at)), at.start)
-        self.propagator = propagator = Propagator(
-            system, ensemble, _gaps(at.gap, point, every), noisy_variables(launcher.circuit, variable)
-        )
-        period, full = (
-            np.array([getattr(each, name) for each in every]) for name in ("period", "full_period")
-        )
+        gaps, noisy = _gaps(at.gap, point, every), noisy_variables(launcher.circuit, variable)
+        self.propagator = propagator = Propagator(system, ensemble, gaps, noisy)
+        period = np.array([each.period for each in every])
+        full = np.array([each.full_period for each in every])
         cycle = np.where(period > 0, period, at.period[point])
         copies = propagator.copies(point, np.array([each.state for each in every]))
-        lags, copies = measure_lags(
-            propagator, point, propagator.propagate(point, copies, SETTLE * cycle), cycle
-        )
+        copies = propagator.propagate(point, copies, SETTLE * cycle)
+        lags, copies = measure_lags(propagator, point, copies, cycle)
 
-        ensemble, repeats = (
-            launcher.ensemble(point, copies["state"]),
-            (full > 0) | ~np.isfinite(lags.interval).any(1),
-        )
+        repeats = (full > 0) | ~np.isfinite(lags.interval).any(1)
+        ensemble = launcher.ensemble(point, copies["state"])
         ensemble.longest = np.minimum(ensemble.longest, cycle / FEWEST_STEPS)
         span = np.where(repeats, 1.05 * np.fmax(full, cycle), PORTRAIT * cycle)
         runs = zip(Flow(system).paths(ensemble, span), span, strict=True)
@@ -108,10 +103,9 @@ class Sources:
     def located(self, point: np.ndarray, copies: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The attractor that each copy has reached, or -1, and its slips. A point's copies lie together."""
         edges = 1 + np.flatnonzero(np.diff(point))
-        places = zip(
-            point[np.append(0, edges)], np.split(self.place(point, copies["state"]), edges), strict=True
-        )
-        reached = np.concatenate([self.landscapes[index].attractor_at(own) for index, own in places])
+        points, places = point[np.append(0, edges)], np.split(self.place(point, copies["state"]), edges)
+        found = [self.landscapes[p].attractor_at(own) for p, own in zip(points, places, strict=True)]
+        reached = np.concatenate(found)
         # Cells that linger near one state may do so at any lag, so the lags must fit too.
         slips, fits = self.every_lag.take(self.first[point] + np.maximum(reached, 0)).slips(copies)
         return np.where(fits, reached, -1), slips
@@ -120,10 +114,8 @@ class Sources:
         self, source: np.ndarray, copies: np.ndarray, first: np.ndarray, last: np.ndarray
     ) -> Arrivals:
         """Run copies without noise until they arrive, with looks between the times `first` and `last`."""
-        count = len(source)
-        found = Arrivals(
-            np.full(count, -1), np.zeros(copies["onsets"].shape, int), np.zeros(count), copies.copy()
-        )
+        count, slips = len(source), np.zeros(copies["onsets"].shape, int)
+        found = Arrivals(np.full(count, -1), slips, np.zeros(count), copies.copy())
         live, duration = np.arange(count), first
         while len(live):
             point = self.point[source[live]]

@@ -6,12 +6,10 @@ import os
 import shlex
 import shutil
 import subprocess
-from collections.abc import Sequence
 from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
-import sympy as sp
 
 from polyrhythm.circuit.model import System
 from polyrhythm.errors import MachineError
@@ -101,29 +99,20 @@ def compiled(text: str, interleave: bool = False) -> ctypes.CDLL:
     return loaded(kept("native.so", recipe, partial(_compile, command, text)))
 
 
-def formulas_at(library: ctypes.CDLL, width: int, states: np.ndarray, points: np.ndarray) -> np.ndarray:
-    """The `width` formulas that a kernel has compiled, along the last axis. The rates come first."""
-    arrays = [np.ascontiguousarray(array, float) for array in (states, points)]
-    arrays.append(np.empty((*states.shape[:-1], width)))
-    library.formulas(
-        ctypes.c_int64(arrays[-1].size // width), *(ctypes.c_void_p(array.ctypes.data) for array in arrays)
-    )
+def rates_at(library: ctypes.CDLL, states: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """As a kernel has compiled them, row by row."""
+    arrays = [np.ascontiguousarray(each, float) for each in (states, points)] + [np.empty(states.shape)]
+    library.formulas(ctypes.c_int64(len(states)), *(ctypes.c_void_p(array.ctypes.data) for array in arrays))
     return arrays[-1]
 
 
 def proves_itself(
-    library: ctypes.CDLL,
-    formulas: Sequence[sp.Expr],
-    system: System,
-    states: np.ndarray,
-    points: np.ndarray,
-    single: bool = False,
+    library: ctypes.CDLL, system: System, states: np.ndarray, points: np.ndarray, single: bool
 ) -> bool:
-    """Whether a kernel may be used. It is held against its formulas once, near the first states it gets."""
+    """Whether a kernel may be used. It is held against the rates once, near the first states it gets."""
     if library not in _verdicts and (alive := np.isfinite(states.sum(axis=1) + points.sum(axis=1))).any():
-        states, points = states[alive], points[alive]
-        own = partial(formulas_at, library, len(formulas))
-        if wrong := disagreement(own, formulas, system, states, points, SINGLE if single else DOUBLE):
+        own, precision = partial(rates_at, library), SINGLE if single else DOUBLE
+        if wrong := disagreement(own, system.rates, system, states[alive], points[alive], precision):
             log.warning(FALL_BACK, f'The C compiler "{_named()}" has built a wrong kernel: {wrong}')
         _verdicts[library] = not wrong
     return _verdicts.get(library, True)

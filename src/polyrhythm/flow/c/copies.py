@@ -21,45 +21,41 @@ class Kicks(NamedTuple):
     states: np.ndarray | None  # (copy, node, variable) in float32, to be filled in
 
 
-def propagated(
-    kernel: ctypes.CDLL,
-    ensemble: Ensemble,
-    gap: np.ndarray,
-    noisy: tuple[int, ...],
-    owner: np.ndarray,
-    copies: np.ndarray,
-    duration: np.ndarray,
-    steps: np.ndarray,
-    noise: tuple[np.ndarray, np.ndarray] | None = None,
-    kicks: Kicks | None = None,
-) -> np.ndarray:
-    """The `noise` is each copy's strength and seeds."""
-    given, moved, (sigma, seeds) = Arguments(), np.empty(len(copies), copies.dtype), noise or (None, None)
-    kernel.propagate(
-        given.struct(
-            *(len(copies), len(noisy), *((kicks.kicks.shape[1], kicks.stride) if kicks else (0, 0))),
-            *given.read(I8, noisy, owner, steps, kicks and kicks.train),
-            *given.read(F8, ensemble.point, ensemble.threshold, ensemble.rearm, gap, duration, sigma),
+class CopiesInC(NamedTuple):
+    """A kernel, with the arrays of the `Propagator` that it serves."""
+
+    kernel: ctypes.CDLL
+    ensemble: Ensemble
+    gap: np.ndarray
+    noisy: tuple[int, ...]
+
+    def propagate(
+        self,
+        owner: np.ndarray,
+        copies: np.ndarray,
+        duration: np.ndarray,
+        steps: np.ndarray,
+        noise: tuple[np.ndarray, np.ndarray] | None = None,
+        kicks: Kicks | None = None,
+    ) -> np.ndarray:
+        """The `noise` is each copy's strength and seeds."""
+        given, moved, own = Arguments(), np.empty(len(copies), copies.dtype), self.ensemble
+        sigma, seeds = noise or (None, None)
+        call = given.struct(
+            *(len(copies), len(self.noisy), *((kicks.kicks.shape[1], kicks.stride) if kicks else (0, 0))),
+            *given.read(I8, self.noisy, owner, steps, kicks and kicks.train),
+            *given.read(F8, own.point, own.threshold, own.rearm, self.gap, duration, sigma),
             *given.read(np.dtype(np.uint32), seeds),
             *given.read(F4, *(kicks[2:] if kicks else [None] * 3)),
             *given.read(F8, *(np.ascontiguousarray(each).view(float) for each in (copies, moved))),
         )
-    )
-    return moved
+        self.kernel.propagate(call)
+        return moved
 
-
-def pull_back(
-    kernel: ctypes.CDLL,
-    stride: int,
-    own: Ensemble,
-    nudge: np.ndarray,
-    states: np.ndarray,
-    covectors: np.ndarray,
-) -> None:
-    """Fill in the `covectors` before the last, for a path of the one trajectory in `own`."""
-    given = Arguments()
-    arrays = (
-        given.read(F8, own.step, own.point, nudge) + given.read(F4, states) + given.written(F8, covectors)
-    )
-    kernel.pull_back(*map(ctypes.c_int64, (len(states) - 1, stride, *arrays)))
-    given.write_back()
+    def pull_back(self, row: int, stride: int, nudge: np.ndarray, path: np.ndarray, out: np.ndarray) -> None:
+        """Fill `out` with the covectors before its last, along a `path` at the ensemble's `row`."""
+        given = Arguments()
+        arrays = given.read(F8, self.ensemble.step[row], self.ensemble.point[row], nudge)
+        arrays += given.read(F4, path) + given.written(F8, out)
+        self.kernel.pull_back(*map(ctypes.c_int64, (len(path) - 1, stride, *arrays)))
+        given.write_back()

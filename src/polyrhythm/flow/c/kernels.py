@@ -10,7 +10,7 @@ import numpy as np
 from polyrhythm.circuit import evaluate
 from polyrhythm.circuit.model import System
 from polyrhythm.flow import fixed
-from polyrhythm.flow.c.compiler import compiled, compiler, formulas_at, proves_itself
+from polyrhythm.flow.c.compiler import compiled, compiler, proves_itself, rates_at
 from polyrhythm.flow.c.source import source, trapping_source
 from polyrhythm.flow.contract import LOOK_ROUND, Record, Request, Scheme, Steps, tries_per_round
 from polyrhythm.flow.ensemble import Ensemble, Method
@@ -74,13 +74,7 @@ def proven(
 ) -> ctypes.CDLL | None:
     """The kernel, unless it gets the equations wrong near the first states that it is asked for."""
     kernel = library(system, *scheme, copies)
-    return kernel if proves_itself(kernel, system.rates, system, states, points, scheme.single) else None
-
-
-def supports(system: System, scheme: Scheme, ensemble: Ensemble) -> bool:
-    if scheme.method == Method.LSODA or (scheme.method == Method.RK4 and system.resets):
-        return False
-    return proven(system, scheme, ensemble.state, ensemble.point) is not None
+    return kernel if proves_itself(kernel, system, states, points, scheme.single) else None
 
 
 def velocity(system: System, state: np.ndarray, points: np.ndarray) -> np.ndarray:
@@ -89,7 +83,7 @@ def velocity(system: System, state: np.ndarray, points: np.ndarray) -> np.ndarra
         rows, count = state.reshape(-1, state.shape[-1]), len(system.parameters)
         own = np.broadcast_to(points, (*state.shape[:-1], count)).reshape(len(rows), count)
         if kernel := proven(system, Scheme(Method.DORMAND_PRINCE, False), rows, own):
-            return formulas_at(kernel, len(system.variables), rows, own).reshape(state.shape)
+            return rates_at(kernel, rows, own).reshape(state.shape)
     return evaluate.velocity(system, state, points)
 
 

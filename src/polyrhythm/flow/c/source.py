@@ -19,6 +19,7 @@ from polyrhythm.flow.trapping import PERIOD_SLACK
 SOURCES = Path(__file__).parent
 LARGE = 150  # operations, from which the rates are called and not written out at each use
 GROUPS = 4  # vectors of lanes that take turns; a large system has work enough in one
+COEFFICIENTS = ("DP", "DP_ERROR", "RODAS_A", "RODAS_C")
 
 
 def _table(kind: str, name: str, values: Any) -> str:
@@ -73,21 +74,15 @@ def source(system: System, method: Method, single: bool = False, copies: bool = 
     if method == Method.ROSENBROCK:
         plan = pairs.elimination(system)
         parts += _elimination(plan, place)
-        parts.append(
-            function("CALLED void jacobian", ((place[at], slope) for at, slope in plan.jacobian.items()))
-        )
+        slopes = ((place[at], slope) for at, slope in plan.jacobian.items())
+        parts.append(function("CALLED void jacobian", slopes))
     setup = "\n".join(f"{name} = {text};" for text, name in code.setup.items())
     numbers = {
         **{"N": size, "PARAMETERS": len(system.p), "CONSTANTS": len(code.setup), "CELLS": len(system.onsets)},
         **{"SWITCHES": len(held.tests), "ANGLES": len(system.angles), "ENTRIES": len(place), "TAIL": TAIL},
         **{"ADAPTIVE": int(adapts), "STIFF": int(method == Method.ROSENBROCK), "SINGLE": int(single)},
-        **{
-            "COPIES": int(copies),
-            "LARGE": int(large),
-            "GROUPS": 1 if large else GROUPS,
-            "GAMMA": pairs.GAMMA,
-            "BLOCK": fixed.BLOCK,
-        },
+        **{"COPIES": int(copies), "LARGE": int(large), "GROUPS": 1 if large else GROUPS},
+        **{"GAMMA": pairs.GAMMA, "BLOCK": fixed.BLOCK},
         **{name: getattr(adaptive, name) for name in ("LONGEST_TURN", "PATIENT", "COARSEST")},
         **{name: getattr(adaptive, name) for name in ("STALLED", "STALLED_TIME", "STALLED_STATE")},
     }
@@ -96,10 +91,7 @@ def source(system: System, method: Method, single: bool = False, copies: bool = 
             *(f"#define {name} {value!r}" for name, value in numbers.items()),
             (SOURCES / "vectors.h").read_text(),
             (SOURCES / "gaussian.h").read_text(),
-            *(
-                _table("number", name, getattr(pairs, name))
-                for name in ("DP", "DP_ERROR", "RODAS_A", "RODAS_C")
-            ),
+            *(_table("number", name, getattr(pairs, name)) for name in COEFFICIENTS),
             _table("int", "ONSET", [onset.variable for onset in system.onsets]),
             _table("int", "ANGLE", [int(index in system.angles) for index in range(size)]),
             _table("int", "ANGLE_AT", system.angles),

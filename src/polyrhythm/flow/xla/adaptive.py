@@ -15,8 +15,8 @@ from polyrhythm.flow.adaptive import COARSEST, CROWDED, LONGEST_TURN, MOST_REPEA
 from polyrhythm.flow.contract import LOOK_ROUND
 from polyrhythm.flow.device import jax, jnp
 from polyrhythm.flow.ensemble import Method
-from polyrhythm.flow.steps import kick, random_normals, random_words
-from polyrhythm.flow.xla.rows import Given, Moving, Round, with_spikes
+from polyrhythm.flow.steps import kick, random_normals, random_words, rearmed
+from polyrhythm.flow.xla.rows import Given, Moving, Round, Variant, no_spikes, with_spikes
 
 ROUND = LOOK_ROUND  # attempts
 SPIKES = 16  # of a cell, which end its trajectory's round early
@@ -38,23 +38,12 @@ class Now(NamedTuple):
     endless: Any
 
 
-def take_round(
-    system: System,
-    method: Method,
-    real: type,
-    noisy: tuple[int, ...],
-    gaussian: bool,
-    record: bool,
-    moving: Moving,
-    given: Given,
-) -> Round:
+def take_round(system: System, variant: Variant, moving: Moving, given: Given) -> Round:
+    method, real, noisy, gaussian = variant.scheme.method, variant.real, variant.noisy, variant.gaussian
     held, resets, cells = switches(system), jumps(system), len(system.onsets)
     p, threshold, rearm, tolerance, scale, longest = (each.astype(real) for each in given[:6])
-    constants, zero, duration = (
-        dict(zip(system.p, p, strict=True)),
-        jnp.zeros_like(longest),
-        given.until - moving.time,
-    )
+    constants = dict(zip(system.p, p, strict=True))
+    zero, duration = jnp.zeros_like(longest), given.until - moving.time
     tiny = 100 * float(np.finfo(real).tiny)
     if noisy:
         draw = random_normals if gaussian else random_words
@@ -98,8 +87,11 @@ def take_round(
             sides += values([test], y, sides)
         return sides
 
-    def rearmed(was: list[Any], height: list[Any]) -> list[Any]:
-        return [(b < low) | (ready & (b < 0)) for ready, b, low in zip(was, height, rearm, strict=True)]
+    def spiking(armed: list[Any], y: Any) -> tuple[list[Any], list[Any]]:
+        """Which cells spike on reaching this state, and which are armed then."""
+        after = heights(system, y, jnp, threshold)
+        cells = zip(armed, after, facing(system, y, jnp, threshold), strict=True)
+        return [ready & (b >= 0) & near for ready, b, near in cells], rearmed(armed, after, rearm)
 
     def find_due(now: Now) -> tuple[Now, list[Any]]:
         sides = sides_at(now.state)
@@ -122,17 +114,12 @@ def take_round(
         repeats = jnp.where(some, jnp.where(culprit > 0, now.repeats + 1, 0), now.repeats)
         endless = some & (repeats > MOST_REPEATS)
         y = jnp.where(endless, jnp.nan, y)
-        after = heights(system, y, jnp, threshold)
-        spikes = [
-            jnp.where(some & ready & (b >= 0) & near, now.time, spike)
-            for ready, b, near, spike in zip(
-                now.armed, after, facing(system, y, jnp, threshold), spikes, strict=True
-            )
-        ]
+        fired, armed = spiking(now.armed, y)
+        spikes = [jnp.where(some & new, now.time, old) for new, old in zip(fired, spikes, strict=True)]
         now = now._replace(
             state=y,
             endless=jnp.where(endless, culprit - 1, now.endless),
-            armed=[jnp.where(some, *each) for each in zip(rearmed(now.armed, after), now.armed, strict=True)],
+            armed=[jnp.where(some, *each) for each in zip(armed, now.armed, strict=True)],
             latest=[jnp.where(fires, now.time, last) for fires, last in zip(due, now.latest, strict=True)],
             repeats=repeats,
         )
@@ -182,13 +169,10 @@ def take_round(
             for slot, variable in enumerate(noisy):
                 z = z.at[variable].add(spread * own[slot] if gaussian else kick(own, slot, spread))
         y = jnp.where(accept, on_circle(z) if real == np.float32 else z, y)  # a large angle has few digits
+        fired, armed = spiking(now.armed, y)
         after = heights(system, y, jnp, threshold)
-        spikes = [
-            jnp.where(ready & (b >= 0) & near, now.time + h * a / (a - b), spike)
-            for ready, a, b, near, spike in zip(
-                now.armed, before, after, facing(system, y, jnp, threshold), pushed, strict=True
-            )
-        ]
+        times = [now.time + h * a / (a - b) for a, b in zip(before, after, strict=True)]
+        spikes = [jnp.where(*each) for each in zip(fired, times, pushed, strict=True)]
         factor = jnp.clip(0.9 * jnp.exp(-0.2 * jnp.log(error + 1e-10)), 0.2, 5)
         kept = ~running | (good & (overshot | (h < now.step)))
         # The secant fails on a state that turns back to its reset within a step, as a ball that bounces.
@@ -200,7 +184,7 @@ def take_round(
             step=jnp.where(kept, same, jnp.minimum(h * factor, longest)),
             aim=jnp.where(hunting, aim + jnp.where(overshot, h, 0), jnp.inf),
             misses=jnp.where(hunting, now.misses + 1, 0),
-            armed=rearmed(now.armed, after),
+            armed=armed,
             attempts=now.attempts + running,
         )
         return now, spikes, running | jumped, accept | jumped
@@ -209,12 +193,10 @@ def take_round(
         index, _, now, spikes, counts, steps, noted = carry
         free = reduce(jnp.maximum, counts) < SPIKES - 1  # a jump may yet add one
         now, fired, tried, moved = attempt(index, now, free)
-        if record:
+        if variant.record:
             row = jnp.concatenate([jnp.where(moved, clock(now.time), jnp.nan)[None], now.state.astype(float)])
-            steps, noted = (
-                jax.lax.dynamic_update_index_in_dim(steps, row, index, 0),
-                jnp.where(moved, index + 1, noted),
-            )
+            steps = jax.lax.dynamic_update_index_in_dim(steps, row, index, 0)
+            noted = jnp.where(moved, index + 1, noted)
         going = tried if resets else free & (now.time < duration)  # a last step may have made a reset due
         return index + 1, going.any(), now, *with_spikes(spikes, counts, fired), steps, noted
 
@@ -227,11 +209,11 @@ def take_round(
         repeats=zero,
         endless=moving.endless,
     )
-    steps = jnp.full((ROUND, 1 + len(system.y), len(zero)), jnp.nan) if record else None
+    steps = jnp.full((ROUND, 1 + len(system.y), len(zero)), jnp.nan) if variant.record else None
     _, _, last, spikes, counts, steps, noted = jax.lax.while_loop(
         lambda carry: (carry[0] < ROUND) & carry[1],
         recorded,
-        (0, True, first, [jnp.zeros((SPIKES, len(zero)))] * cells, [none] * cells, steps, none),
+        (0, True, first, *no_spikes(cells, SPIKES, len(zero)), steps, none),
     )
     state = last.state.astype(float)
     moved = moving._replace(
@@ -241,8 +223,6 @@ def take_round(
         time=clock(last.time),
         elapsed=moving.elapsed + last.attempts,
         endless=last.endless,
-        stalled=has_stalled(
-            last.attempts, moving.time, last.time, moving.state, state, given.scale, bool(resets)
-        ),
+        stalled=has_stalled(system, last.attempts, moving.time, last.time, moving.state, state, given.scale),
     )
     return Round(moved, jnp.stack(spikes), jnp.stack(counts), steps, noted.astype(float))

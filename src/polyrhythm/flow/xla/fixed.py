@@ -6,13 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from polyrhythm.circuit.evaluate import rates
 from polyrhythm.circuit.model import System
 from polyrhythm.events.spikes import facing, heights, wrapped
 from polyrhythm.flow.contract import LOOK_ROUND
 from polyrhythm.flow.device import Kernel, jax, jnp
 from polyrhythm.flow.fixed import BLOCK, ROUND
-from polyrhythm.flow.steps import field, kick, next_word, random_words, rk4
-from polyrhythm.flow.xla.rows import Given, Moving, Round, with_spikes
+from polyrhythm.flow.steps import kick, next_word, random_words, rearmed, rk4
+from polyrhythm.flow.xla.rows import Given, Moving, Round, Variant, no_spikes, with_spikes
 
 SPIKES = ROUND // BLOCK  # per cell and round, at most
 
@@ -65,13 +66,13 @@ def _kicks(own: Stepping, now: Now, index: Any) -> tuple[Now, list[Any]]:
 
 def take_steps(system: System, own: Stepping, now: Now, count: Any, watch: Callable[..., Any]) -> Now:
     """After each, `seen = watch(seen, index, y, spikes)`; a cell's spike is whether and when, in steps."""
-    f = field(system, own.point, fast=True)
 
     def step(index: Any, now: Now) -> Now:
         def unless_done(value: Any) -> Any:
             return value if own.steps is None else jnp.where(index < own.steps, value, 0)
 
-        z, (now, kicks) = rk4(f, now.y, unless_done(own.h)), _kicks(own, now, index)
+        z = rk4(lambda y: rates(system, y, own.point, jnp, fast=True), now.y, unless_done(own.h))
+        now, kicks = _kicks(own, now, index)
         for variable, size in zip(own.noisy, kicks, strict=True):
             z[variable] += unless_done(size)
         z = [wrapped(u, jnp) if i in system.angles else u for i, u in enumerate(z)]
@@ -80,32 +81,22 @@ def take_steps(system: System, own: Stepping, now: Now, count: Any, watch: Calla
         spikes = [
             (ready & (b >= 0) & near, index.astype(a.dtype) + a / (a - b)) for ready, a, b, near in cells
         ]
-        armed = [
-            (b < low) | (ready & (b < 0)) for ready, b, low in zip(now.armed, after, own.rearm, strict=True)
-        ]
+        armed = rearmed(now.armed, after, own.rearm)
         return now._replace(y=z, armed=armed, seen=watch(now.seen, index, z, spikes))
 
     return jax.lax.fori_loop(np.int32(0), jnp.asarray(count, np.int32), step, now)
 
 
-def take_round(
-    system: System,
-    real: type,
-    noisy: tuple[int, ...],
-    record: bool,
-    moving: Moving,
-    given: Given,
-    length: Any,
-) -> Round:
+def take_round(system: System, variant: Variant, moving: Moving, given: Given, length: Any) -> Round:
+    real, noisy, record = variant.real, variant.noisy, variant.record
     y, point, threshold, rearm = (list(each.astype(real)) for each in (moving.state, *given[:3]))
     size, zero = (given.kick * jnp.sqrt(moving.step)).astype(real), jnp.zeros_like(y[0])
     own, generator = Stepping(point, moving.step.astype(real), threshold, rearm, noisy, size), []
     if noisy:
         number = (moving.elapsed.astype(int) // length).astype(np.uint32)
         seeded = jax.vmap(lambda key, number: random_words(key, number, 1, (4,))[0], out_axes=1)
-        generator = list(
-            seeded(given.key.T.astype(np.uint32), jnp.where(length == LOOK_ROUND, ~number, number))
-        )
+        number = jnp.where(length == LOOK_ROUND, ~number, number)
+        generator = list(seeded(given.key.T.astype(np.uint32), number))
 
     def block(number: Any, carry: Any) -> Any:
         now, spikes, counts, states = carry
@@ -116,24 +107,16 @@ def take_round(
                 states = jax.lax.dynamic_update_index_in_dim(states, jnp.stack(y), BLOCK * number + index, 0)
             return [jnp.where(*spike, old) for spike, old in zip(new, when, strict=True)], states
 
-        now = take_steps(
-            system, own, now._replace(seen=([zero + jnp.nan] * len(rearm), states)), BLOCK, watch
-        )
+        now = now._replace(seen=([zero + jnp.nan] * len(rearm), states))
+        now = take_steps(system, own, now, BLOCK, watch)
         when, states = now.seen
         times = [(each.astype(float) + BLOCK * number) * moving.step for each in when]
         return now._replace(seen=None), *with_spikes(spikes, counts, times), states
 
-    now, spikes, counts, states = jax.lax.fori_loop(
-        0,
-        length // BLOCK,
-        block,
-        (
-            Now(y, list(moving.armed > 0), generator, zero, None),
-            [jnp.zeros((SPIKES, len(zero)))] * len(rearm),
-            [jnp.zeros(len(zero), int)] * len(rearm),
-            jnp.zeros((ROUND, len(y), len(zero)), real) if record else None,
-        ),
-    )
+    now = Now(y, list(moving.armed > 0), generator, zero, None)
+    spikes, counts = no_spikes(len(rearm), SPIKES, len(zero))
+    states = jnp.zeros((ROUND, len(y), len(zero)), real) if record else None
+    now, spikes, counts, states = jax.lax.fori_loop(0, length // BLOCK, block, (now, spikes, counts, states))
     if record:
         times = moving.time + jnp.arange(1.0, ROUND + 1)[:, None, None] * moving.step
         states = jnp.concatenate([times, states.astype(float)], axis=1)
@@ -160,21 +143,16 @@ def copies_kernel(system: System, noisy: tuple[int, ...] = ()) -> Kernel:
         def watch(seen: Any, index: Any, y: list[Any], spikes: list[Any]) -> Any:
             cells = []
             for (count, onset, spike), (fires, when), pause in zip(seen, spikes, gap, strict=True):
-                begins = fires & (h * when - spike >= pause)
-                cells.append(
-                    (count + begins, jnp.where(begins, h * when, onset), jnp.where(fires, h * when, spike))
-                )
+                time = h * when
+                begins = fires & (time - spike >= pause)
+                cells.append((count + begins, jnp.where(begins, time, onset), jnp.where(fires, time, spike)))
             return cells
 
         own = Stepping(list(point), h, list(threshold), list(rearm), noisy, size, gaussian=True, steps=steps)
-        now = Now(
-            list(y), list(armed > 0), generator, h, list(zip(onsets, -since_onset, -since_spike, strict=True))
-        )
-        now = take_steps(system, own, now, steps.max(), watch)
+        seen = list(zip(onsets, -since_onset, -since_spike, strict=True))
+        now = take_steps(system, own, Now(list(y), list(armed > 0), generator, h, seen), steps.max(), watch)
         onsets, onset, spike = (jnp.stack(each) for each in zip(*now.seen, strict=True))
-        return [
-            each.T
-            for each in (jnp.stack(now.y), jnp.stack(now.armed), onsets, duration - onset, duration - spike)
-        ]
+        found = jnp.stack(now.y), jnp.stack(now.armed), onsets, duration - onset, duration - spike
+        return [each.T for each in found]
 
-    return Kernel(moved, batched=True)
+    return Kernel(moved)

@@ -7,7 +7,7 @@ The shapes of the stepping kernel do not depend on the number of trajectories or
 
 from collections.abc import Callable
 from functools import cache
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -28,7 +28,8 @@ from polyrhythm.flow.ensemble import Ensemble, Method
 from polyrhythm.flow.steps import KICK
 from polyrhythm.flow.trapping import Stop
 from polyrhythm.flow.xla import adaptive, fixed, trapping
-from polyrhythm.flow.xla.rows import OF_ENSEMBLE, Given, Moving, blank, columns, fields, in_blocks
+from polyrhythm.flow.xla.rows import OF_ENSEMBLE, Given, Moving, Variant, blank, columns, fields, in_blocks
+from polyrhythm.tables import counted
 
 BATCH = {"cpu": 2048, "gpu": 65536}
 NARROWER = 4  # times, is a block of adaptive steps, in which each lane waits for its neighbours
@@ -40,20 +41,6 @@ RING = 128  # spikes per cell, unless a region needs more
 _spare: dict[tuple[Any, ...], list[Any]] = {}
 
 
-class Variant(NamedTuple):
-    """All that a stepping kernel is compiled for, besides its system."""
-
-    scheme: Scheme
-    noisy: tuple[int, ...]
-    gaussian: bool
-    record: bool
-    width: int
-
-
-def supports(system: System, scheme: Scheme, ensemble: Ensemble) -> bool:
-    return scheme.method != Method.LSODA and not (scheme.method == Method.RK4 and system.resets)
-
-
 @cache
 def kernel(system: System, variant: Variant) -> Compiled:
     """Rounds of the rows that are going.
@@ -62,25 +49,19 @@ def kernel(system: System, variant: Variant) -> Compiled:
     steps in a round, the most rounds, and the bound from which no round may begin. The `buffers` are the ring
     and, if steps are recorded, their record and each row's number of them.
     """
-    (method, single), noisy, gaussian, record, width = variant
-    real = np.float32 if single else np.float64
+    method = variant.scheme.method
 
     def take_round(own: Any, constant: Any, length: Any = None) -> Any:
         old, given = fields(Moving, system, own.T), fields(Given, system, constant.T)
         if method == Method.RK4:
-            new, spikes, counts, steps, noted = fixed.take_round(
-                system, real, noisy, record, old, given, length
-            )
+            new, spikes, counts, steps, noted = fixed.take_round(system, variant, old, given, length)
         else:
-            new, spikes, counts, steps, noted = adaptive.take_round(
-                system, method, real, noisy, gaussian, record, old, given
-            )
+            new, spikes, counts, steps, noted = adaptive.take_round(system, variant, old, given)
         alive = jnp.isfinite(new.state).all(axis=0) & (new.stalled == 0)
         going = alive & (new.time < given.until) & (new.elapsed < given.limit)
-        due = alive & (~going | (new.tries < tries_per_round(method)))
-        new = new._replace(
-            fired=old.fired + counts, going=going, due=due, tries=new.tries - tries_per_round(method)
-        )
+        paid = tries_per_round(method)
+        due = alive & (~going | (new.tries < paid))
+        new = new._replace(fired=old.fired + counts, going=going, due=due, tries=new.tries - paid)
         return columns(new).T, old.time + spikes, old.fired.astype(int), counts, steps, noted
 
     def rounds(
@@ -103,11 +84,12 @@ def kernel(system: System, variant: Variant) -> Compiled:
         def one_round(carry: Any) -> Any:
             done, moving, news, buffers = carry
             going = fields(Moving, system, moving.T).going > 0
-            moving, buffers, most = in_blocks(going, width, block, (moving, buffers, jnp.zeros((), int)))
+            carry = moving, buffers, jnp.zeros((), int)
+            moving, buffers, most = in_blocks(going, variant.width, block, carry)
             going = fields(Moving, system, moving.T).going.sum()
             return done + 1, moving, jnp.stack([going, news[1] + most]), buffers
 
-        if record:
+        if variant.record:
             buffers = [*buffers[:2], jnp.zeros_like(buffers[2])]
         return jax.lax.while_loop(
             lambda carry: (carry[0] < orders[1]) & (carry[2][0] > 0) & (carry[2][1] < orders[2]),
@@ -210,9 +192,8 @@ def _batch(
             noted = device.fetched(buffers[2], everyone)
             new = device.fetched(buffers[1], moved := np.flatnonzero(noted), int(noted.max()))
             taken = ~np.isnan(new[:, 0])
-            steps.append(
-                (moved, Steps(taken.sum(axis=1), new[:, 0][taken], new[:, 1:].swapaxes(1, 2)[taken]))
-            )
+            times, states = new[:, 0][taken], new[:, 1:].swapaxes(1, 2)[taken]
+            steps.append((moved, Steps(taken.sum(axis=1), times, states)))
         if not going or waiting >= full:
             now, news = fields(Moving, system, device.fetched(moving, everyone).T), np.array([going, 0])
             if request.spikes:
@@ -224,10 +205,10 @@ def _batch(
     request.stalled[rows] = now.stalled
     if request.stop:
         request.stop.reached[rows] = now.reached
-    return Record(
-        spikes.joined(now.reached < 0) if request.spikes else None,
-        joined_steps(steps, len(rows), len(system.variables)) if request.steps else None,
-    )
+    if not request.spikes:
+        return Record()
+    paths = joined_steps(steps, len(rows), len(system.variables)) if request.steps else None
+    return Record(spikes.joined(now.reached < 0), paths)
 
 
 def plan(
@@ -264,7 +245,7 @@ def trapped(
     size, length = BATCH[platform()], _ring_length(stop)
     own, constant = blank(Moving, system, len(states)), blank(Given, system, len(states))
     moving, given = fields(Moving, system, own.T), fields(Given, system, constant.T)
-    fired = np.count_nonzero(spikes == spikes, axis=2)
+    fired = counted(spikes)
     if spikes.shape[2] > length:
         latest = np.maximum(fired - length, 0)[..., None] + np.arange(length)
         spikes, fired = np.take_along_axis(spikes, latest, axis=2), np.minimum(fired, length)

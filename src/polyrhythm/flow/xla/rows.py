@@ -11,6 +11,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from polyrhythm.circuit.model import System
+from polyrhythm.flow.contract import Scheme
 from polyrhythm.flow.device import jax, jnp
 
 
@@ -46,6 +47,20 @@ class Given(NamedTuple):
     own: Any  # its list of trapping regions
     kick: Any  # the strength of its noise
     key: Any
+
+
+class Variant(NamedTuple):
+    """All that a stepping kernel is compiled for, besides its system."""
+
+    scheme: Scheme
+    noisy: tuple[int, ...]
+    gaussian: bool
+    record: bool
+    width: int
+
+    @property
+    def real(self) -> type:
+        return np.float32 if self.scheme.single else np.float64
 
 
 class Round(NamedTuple):
@@ -91,15 +106,16 @@ def columns(moving: Moving) -> Any:
     return jnp.concatenate([jnp.atleast_2d(each).astype(float) for each in moving])
 
 
+def no_spikes(cells: int, room: int, width: int) -> tuple[list[Any], list[Any]]:
+    """Each cell's times (spike, trajectory) and their counts, as a round begins."""
+    return [jnp.zeros((room, width))] * cells, [jnp.zeros(width, int)] * cells
+
+
 def with_spikes(spikes: list[Any], counts: list[Any], times: list[Any]) -> tuple[list[Any], list[Any]]:
     """Append each cell's time, unless it is NaN. A time loop must not scatter, so every place is written."""
-    return (
-        [
-            jnp.where(jnp.arange(len(own), dtype=count.dtype)[:, None] == count, time, own)
-            for own, count, time in zip(spikes, counts, times, strict=True)
-        ],
-        [count + (time == time) for count, time in zip(counts, times, strict=True)],
-    )
+    place = jnp.arange(len(spikes[0]))[:, None]
+    spikes = [jnp.where(place == k, new, old) for old, k, new in zip(spikes, counts, times, strict=True)]
+    return spikes, [count + (time == time) for count, time in zip(counts, times, strict=True)]
 
 
 def in_blocks(chosen: Any, width: int, work: Callable[[Any, Any, Any], Any], carry: Any) -> Any:

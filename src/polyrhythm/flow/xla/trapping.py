@@ -97,9 +97,8 @@ class _Look(NamedTuple):
 
     def fits(self, region: Any, cell: Any, now: Any, speed: Any) -> Any:
         """Whether this cell's latest spikes are the orbit's, with none missing up to `now` on its clock."""
-        first, count = (
-            self.whole(name, region * len(self.fired) + cell) for name in ("first_spike", "spikes")
-        )
+        entry = region * len(self.fired) + cell
+        first, count = self.whole("first_spike", entry), self.whole("spikes", entry)
         period, turns = self.at("period", region), self.whole("turns", region)
 
         def spike(number: Any) -> tuple[Any, Any]:
@@ -126,25 +125,21 @@ class _Look(NamedTuple):
         )
         period, cells = self.at("period", region), len(self.fired)
         timed, row = (reference >= 0) & (turns > 0), region * cells + reference
-        noisy = _any(
-            jnp.where(timed | (turns == 0), 0, cells), lambda cell: ~self.is_quiet(cell, turns * period)
-        )
+        must_be_quiet = jnp.where(timed | (turns == 0), 0, cells)
+        noisy = _any(must_be_quiet, lambda cell: ~self.is_quiet(cell, turns * period))
         count, latest = self.whole("spikes", row), self.ago(reference, 0)
         speed = period / (self.ago(reference, count) - latest)
 
         def fits_at(index: Any) -> Any:
             """The box comes first, since it is the cheaper test."""
             now = self.at("spike", self.whole("first_spike", row) + index) + latest * speed
-            inside = self.in_box(
-                first_box + jnp.where(timed, jnp.floor(now / period * boxes).astype(int) % boxes, index)
-            )
-            return inside & ~_any(
-                jnp.where(inside & timed, cells, 0), lambda cell: ~self.fits(region, cell, now, speed)
-            )
+            box = jnp.where(timed, jnp.floor(now / period * boxes).astype(int) % boxes, index)
+            inside = self.in_box(first_box + box)
+            must_fit = jnp.where(inside & timed, cells, 0)
+            return inside & ~_any(must_fit, lambda cell: ~self.fits(region, cell, now, speed))
 
-        tries = jnp.where(
-            timed, jnp.where(abs(speed - 1) < PERIOD_SLACK, count, 0), jnp.where(noisy, 0, boxes)
-        )
+        spikes = jnp.where(abs(speed - 1) < PERIOD_SLACK, count, 0)
+        tries = jnp.where(timed, spikes, jnp.where(noisy, 0, boxes))
         return _any(tries, fits_at), tries
 
     def reached(self, own: Any) -> Any:
