@@ -15,6 +15,7 @@ from markdown_it import MarkdownIt
 
 from polyrhythm import load_circuit, run, statuses
 from polyrhythm.report import markdown, tidy
+from polyrhythm.report.findings import percent
 from polyrhythm.report.headline import headline
 from polyrhythm.report.matching import beside
 from polyrhythm.study.summary import write_summary
@@ -191,3 +192,8 @@ def test_the_summary_and_the_csv_give_each_rhythms_pulse_and_lifetime(tmp_path):
     columns = ("name", "robustness_pulse", "robustness_pulse_target")
     rows = [[row[key] for key in columns] for row in found.rows]
     assert rows == [["locked", "-0.25", "synchrony"], ["synchrony", "", ""]]
+
+
+def test_one_start_in_the_largest_grid_is_not_rounded_away():
+    shares = 1 / 400**2, 1 - 1 / 400**2, 1 - 1e-15
+    assert list(map(percent, shares)) == ["0.00063 %", "99.9994 %", "100 %"]

@@ -31,9 +31,10 @@ def period_text(value: float) -> str:
 
 def percent(share: float) -> str:
     """Never 0 % or 100 % by rounding."""
-    return (
-        f"{100 * share:.0f} %" if 0.01 <= share <= 0.99 else f"{100 * share:.{2 if share < 0.01 else 4}g} %"
-    )
+    if 0.01 <= share <= 0.99:
+        return f"{100 * share:.0f} %"
+    # One start in the largest grid is 0.0006 %.
+    return f"{100 * share:.{2 if share < 0.01 else 4 if share <= 0.9999 else 6}g} %"
 
 
 def counted(count: int, noun: str) -> str:
@@ -60,11 +61,8 @@ class Places:
         self.size = int(np.prod(self.shape))
         self.axes = {dataset[dim].attrs.get("long_name", dim): dataset[dim].values for dim in self.dims}
         columns = np.meshgrid(*self.axes.values(), indexing="ij")
-        self.swept = {
-            name: column.ravel()
-            for (name, values), column in zip(self.axes.items(), columns, strict=True)
-            if len(values) > 1
-        }
+        named = zip(self.axes, columns, strict=True)
+        self.swept = {name: column.ravel() for name, column in named if len(self.axes[name]) > 1}
 
     @property
     def line(self) -> np.ndarray:
