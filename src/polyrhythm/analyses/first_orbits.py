@@ -63,6 +63,5 @@ def _read(task: Task, basins: str | Path) -> Iterator[FirstOrbit]:
 
 def _simulated(task: Task, points: np.ndarray) -> Iterator[FirstOrbit]:
     for start in range(0, len(points), POINTS):
-        yield from simulated_first_orbits(
-            task.circuit, points[start : start + POINTS], task.study.integration
-        )
+        batch = points[start : start + POINTS]
+        yield from simulated_first_orbits(task.circuit, batch, task.study.integration)

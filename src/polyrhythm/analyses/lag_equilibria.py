@@ -36,16 +36,11 @@ def zeros(
     def with_first(others: np.ndarray) -> np.ndarray:
         return np.column_stack([0 * others[:, 0], others])
 
-    return with_first(
-        newton(
-            lambda rows, at: residual(rows, with_first(at)),
-            lags[:, 1:],
-            tolerance,
-            LONGEST_STEP,
-            iterations,
-            reach=reach,
-        ).value
-    )
+    def of_others(rows: np.ndarray, others: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return residual(rows, with_first(others))
+
+    roots = newton(of_others, lags[:, 1:], tolerance, LONGEST_STEP, iterations, reach=reach)
+    return with_first(roots.value)
 
 
 def stability_types(eigenvalues: np.ndarray) -> np.ndarray:

@@ -111,7 +111,6 @@ def analyses_with(stage: Stage) -> list[Analysis]:
 
 def with_sources(name: str, listed: Container[str] = ()) -> list[str]:
     """An analysis, after all whose datasets it reads, directly or not, in a study that lists these."""
-    before = (
-        each for source in analysis_named(name).sources(listed) for each in with_sources(source, listed)
-    )
+    sources = analysis_named(name).sources(listed)
+    before = (each for source in sources for each in with_sources(source, listed))
     return list(dict.fromkeys([*before, name]))

@@ -59,9 +59,8 @@ class Task:
         known = self.circuit.defaults
         if name in known:
             return name
-        if self.circuit.format.ignores_case and (
-            same := [own for own in known if own.lower() == name.lower()]
-        ):
+        same = [own for own in known if own.lower() == name.lower()]
+        if same and self.circuit.format.ignores_case:
             return same[0]
         self.fail(key, f'the circuit has no parameter "{name}". It has {", ".join(known) or "none"}.')
 
@@ -96,9 +95,8 @@ class Task:
         network, grid = self.circuit.network, self.grid
         points = np.vstack([grid.points(index, index + 1) for index in evenly(grid.size, SAMPLES)])
         size = 1 + np.abs(network.start)
-        states = network.start + size * np.random.default_rng(0).uniform(
-            -1, 1, (SAMPLES, len(points), len(size))
-        )
+        shifts = np.random.default_rng(0).uniform(-1, 1, (SAMPLES, len(points), len(size)))
+        states = network.start + size * shifts
         with np.errstate(all="ignore"):
             fastest = np.fmax.reduce(abs(velocity(network, states, points)) / size, axis=None)
         if 0 < fastest < 1 / (MOST_STEPS_PER_CYCLE * step):

@@ -31,23 +31,15 @@ def draw_regions(ax: Axes, basins: xr.Dataset) -> dict[str, Any]:
     for name, (marker, text) in kinds.items():
         share = basins["fraction"].where(basins["name"] == name, 0).sum("attractor")
         if (found := (share > (0.05 if name == "unresolved" else 0)).values).any():
-            look: dict[str, Any] = {
-                "color": RHYTHMS[name] if marker != "x" else "0.45",
-                "markeredgewidth": 0.6 * (marker == "x"),
-            }
+            colour, edge = ("0.45", 0.6) if marker == "x" else (RHYTHMS[name], 0.0)
+            look: dict[str, Any] = {"color": colour, "markeredgewidth": edge}
             ax.plot(x.values[found], y.values[found], marker, markersize=2.4, label=text, **look)
     return colours
 
 
 def draw_hard_lock(ax: Axes, cell: xr.Dataset) -> None:
-    ax.plot(
-        cell["I"],
-        cell["g_crit"].squeeze(),
-        label="hard lock",
-        scalex=False,
-        scaley=False,
-        **CURVES["hard lock"],
-    )
+    g_crit = cell["g_crit"].squeeze()
+    ax.plot(cell["I"], g_crit, label="hard lock", scalex=False, scaley=False, **CURVES["hard lock"])
 
 
 def draw_bifurcations(ax: Axes, table: xr.Dataset | None, rhythm: str | None = None) -> None:

@@ -10,9 +10,8 @@ from polyrhythm.datasets import replacing
 
 def shrink(source: str | Path, target: str | Path, width: int = 900) -> None:
     with Image.open(source) as image, replacing(target) as aside:
-        small = image.convert("RGB").resize(
-            (width, image.height * width // image.width), Image.Resampling.LANCZOS
-        )
+        size = width, image.height * width // image.width
+        small = image.convert("RGB").resize(size, Image.Resampling.LANCZOS)
         small.quantize(256, Image.Quantize.MAXCOVERAGE, kmeans=1000).save(aside, "png", optimize=True)
 
 

@@ -3,6 +3,8 @@
 import numpy as np
 import xarray as xr
 
+from polyrhythm.events.spikes import rises, zero_between
+
 
 def rows(basins: xr.Dataset) -> xr.Dataset:
     """The attractors of all points along one dimension `row`, with the parameters as coordinates."""
@@ -18,6 +20,5 @@ def where(table: xr.Dataset, chosen: xr.DataArray) -> xr.Dataset:
 def spike_times(run: xr.Dataset, cell: int) -> np.ndarray:
     """The rises through the threshold in one run of a traces dataset; `cell` counts from 0."""
     time, height = run["time"].values, run["trace"].values[cell] - run["threshold"].values[cell]
-    before = np.flatnonzero((height[:-1] < 0) & (height[1:] >= 0))
-    share = height[before] / (height[before] - height[before + 1])
-    return time[before] + share * (time[before + 1] - time[before])
+    k = np.flatnonzero(rises(height))
+    return zero_between(time[k], time[k + 1], height[k], height[k + 1])

@@ -63,13 +63,8 @@ def others_than_bound(data: Data) -> float:
 
 
 def _near(statement: str, quantity: str, measure: partial[float], hertz: float) -> Claim:
-    return Claim(
-        statement,
-        f"{quantity}, Hz",
-        measure,
-        (hertz - HERTZ, hertz + HERTZ),
-        (hertz - 2 * HERTZ, hertz + 2 * HERTZ),
-    )
+    holds, roughly = ((hertz - slack, hertz + slack) for slack in (HERTZ, 2 * HERTZ))
+    return Claim(statement, f"{quantity}, Hz", measure, holds, roughly)
 
 
 _ENDS = ((False, "lowest"), (True, "highest"))
@@ -154,12 +149,8 @@ def draw(data: Data) -> Figure:
         top.set(ylabel="frequency (Hz)", ylim=(0, 13))
         for ax, (cell, limb) in zip(below, LAGS.items(), strict=True):
             _dots(ax, table, table["lag"].sel(cell=cell))
-            ax.set(
-                ylabel=f"lag of {limb}",
-                xlabel=r"drive $\alpha$",
-                ylim=(-0.05, 1.05),
-                yticks=[0, 0.25, 0.5, 0.75, 1],
-            )
+            ax.set(xlabel=r"drive $\alpha$", ylabel=f"lag of {limb}")
+            ax.set(ylim=(-0.05, 1.05), yticks=[0, 0.25, 0.5, 0.75, 1])
             ax.grid(axis="y", linewidth=0.3)
     for ax in axes.ravel():
         ax.label_outer()

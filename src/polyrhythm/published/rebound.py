@@ -66,9 +66,8 @@ CLAIMS = [
 def _most_alike(traces: xr.Dataset) -> xr.Dataset:
     """The end of the run in which the cells are closest, of those in which they still spike."""
     ends = traces.isel(sample=traces["time"].values > traces["time"].values[-1] - SHOWN)
-    spiking = (
-        (ends["trace"] > ends["threshold"]).any("sample") & (ends["trace"] < ends["threshold"]).any("sample")
-    ).all("cell")
+    above, below = ends["trace"] > ends["threshold"], ends["trace"] < ends["threshold"]
+    spiking = (above.any("sample") & below.any("sample")).all("cell")
     apart = abs(ends["trace"].diff("cell")).mean(["cell", "sample"]).where(spiking, np.inf)
     return ends.isel(run=int(apart.values.argmin()))
 
@@ -82,22 +81,16 @@ def draw(data: Data) -> Figure:
         ax, traces = axes["ab"[index]], data[key]
         run = _most_alike(traces.squeeze([dim for dim in traces["status"].dims]))
         for cell, style in enumerate(("-", "--")):
-            time = run["time"] - run["time"][0]
-            ax.plot(
-                time, run["trace"][cell], style, color=CELLS[cell], linewidth=0.9, label=f"cell {cell + 1}"
-            )
+            time, name = run["time"] - run["time"][0], f"cell {cell + 1}"
+            ax.plot(time, run["trace"][cell], style, color=CELLS[cell], linewidth=0.9, label=name)
         ax.set(xlabel="time (ms)", ylabel="$V$ (mV)", xlim=(0, SHOWN))
         panel(ax, index, title)
     ax, table = axes["c"], rows(data["rebound"])
     rhythm = where(table, table["label"] == "antiphase")
     resting = rhythm["gp"].isin(table["gp"].values[at_rest(table)]).values
-    for own, fill, text in (
-        (~resting, "full", "antiphase"),
-        (resting, "none", "antiphase beside a rest"),
-    ):
-        ax.plot(
-            rhythm["gp"][own], rhythm["period"][own], "o", color="black", ms=3, fillstyle=fill, label=text
-        )
+    gp, period = rhythm["gp"], rhythm["period"]
+    for own, fill, text in ((~resting, "full", "antiphase"), (resting, "none", "antiphase beside a rest")):
+        ax.plot(gp[own], period[own], "o", color="black", ms=3, fillstyle=fill, label=text)
     still = np.setdiff1d(table["gp"][at_rest(table)], table["gp"][~at_rest(table)])
     ax.plot(still, np.zeros_like(still), "|", color="0.45", ms=5, label="rests only", clip_on=False)
     ax.set(xlabel="rebound conductance gp", ylabel="period (ms)", xlim=(0, None), ylim=(0, None))

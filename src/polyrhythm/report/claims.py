@@ -53,13 +53,8 @@ def tables(sections: Mapping[str, Sequence[Claim]], data: Data) -> str:
     """As Markdown: a tally of the verdicts, and a table for each section."""
     lines, verdicts = [], list[str]()
     for title, claims in sections.items():
-        lines += [
-            "",
-            f"## {title}",
-            "",
-            "| | claim | measured as | value | rule | verdict |",
-            "| --- " * 6 + "|",
-        ]
+        lines += ["", f"## {title}", ""]
+        lines += ["| | claim | measured as | value | rule | verdict |", "| --- " * 6 + "|"]
         for claim in claims:
             try:
                 measured = float(claim.measure(data))

@@ -20,11 +20,9 @@ def stable_rhythms(dataset: xr.Dataset, growth: xr.DataArray, quantity: str) -> 
             rows.append({"rhythm": rhythm} | row | {quantity: extent(own)})
             rows[-1]["period"] = extent(period.ravel(), period_text)
         stable += [rhythm] * bool(row["stable"])
-    names = ", ".join(stable[:MOST_NAMED]) + f" and {len(stable) - MOST_NAMED} more" * (
-        len(stable) > MOST_NAMED
-    )
-    sentence = (
-        f"stable{' somewhere' * bool(places.swept)}: {names}." if stable else "no stable rhythm was found."
-    )
+    others = f" and {len(stable) - MOST_NAMED} more" * (len(stable) > MOST_NAMED)
+    names = ", ".join(stable[:MOST_NAMED]) + others
+    somewhere = " somewhere" if places.swept else ""
+    sentence = f"stable{somewhere}: {names}." if stable else "no stable rhythm was found."
     more = f"{len(rows) - MOST_ROWS} more rhythms are in the dataset." * (len(rows) > MOST_ROWS)
     return sentence, "\n\n".join(filter(None, [markdown.table(rows[:MOST_ROWS]), markdown.paragraph(more)]))

@@ -62,9 +62,8 @@ def maps(basins: xr.Dataset) -> Maps:
     counts, rivals = [_spikes_per_burst(each) for each in largest], [""] * len(first)
     if bursting := has_bursts(basins):
         points, ranks = np.nonzero(np.take_along_axis(distinct, order, axis=1))
-        for point, other in zip(
-            points, attractors(basins, slots * points + order[points, ranks]), strict=True
-        ):
+        others = attractors(basins, slots * points + order[points, ranks])
+        for point, other in zip(points, others, strict=True):
             if not rivals[point] and (count := _spikes_per_burst(other)) != counts[point]:
                 rivals[point] = count
     rival = status.copy(data=np.array(rivals, object).reshape(status.shape))

@@ -39,14 +39,11 @@ def bullets(items: Iterable[str]) -> str:
 
 def table(rows: Sequence[dict[str, str]]) -> str:
     """The keys head the columns. One that is empty in every row is left out."""
-    names = [name for name in dict.fromkeys(key for row in rows for key in row) if _any(rows, name)]
+    keys = dict.fromkeys(key for row in rows for key in row)
+    names = [key for key in keys if any(row.get(key) for row in rows)]
     cells = [[*map(escaped, names)], ["---"] * len(names)]
     cells += [[escaped(row.get(name) or "–") for name in names] for row in rows]
     return "\n".join(f"| {' | '.join(line)} |" for line in cells) if names else ""
-
-
-def _any(rows: Sequence[dict[str, str]], name: str) -> bool:
-    return any(row.get(name) for row in rows)
 
 
 def link(file: str) -> str:

@@ -31,10 +31,9 @@ def timing(each: Attractor, period: float, full: float) -> dict[str, str]:
 def firmness(found: Mapping[str, Any], names: list[str]) -> dict[str, str]:
     """From an attractor's variables in a robustness dataset, with `pulse_target` in words."""
     lifetime, error = (float(found.get(key, np.nan)) for key in ("log10_lifetime", "log10_lifetime_error"))
+    with_error = f"{lifetime:.1f} ± {error:.1f}"
     row = {
-        "log10 lifetime": f"{lifetime:.1f} ± {error:.1f}"
-        if np.isfinite(lifetime + error)
-        else digits(lifetime),
+        "log10 lifetime": with_error if np.isfinite(lifetime + error) else digits(lifetime),
         "noise tolerance": digits(float(found.get("noise_tolerance", np.nan))),
         "smallest pulse": "",
     }

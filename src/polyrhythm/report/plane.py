@@ -1,5 +1,6 @@
 """Things drawn over a plane of two parameters. The first dimension runs across, the second up."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -53,9 +54,8 @@ def draw_edges(ax: Axes, names: xr.DataArray) -> None:
     x, y = (cell_edges(names[dim].values) for dim in names.dims)
     values = names.values
     lines = [[(x[i + 1], y[j]), (x[i + 1], y[j + 1])] for i, j in np.argwhere(values[1:] != values[:-1])]
-    lines += [
-        [(x[i], y[j + 1]), (x[i + 1], y[j + 1])] for i, j in np.argwhere(values[:, 1:] != values[:, :-1])
-    ]
+    changes = np.argwhere(values[:, 1:] != values[:, :-1])
+    lines += [[(x[i], y[j + 1]), (x[i + 1], y[j + 1])] for i, j in changes]
     ax.add_collection(LineCollection(lines, colors="white", linewidths=0.5, zorder=1), autolim=False)
 
 
@@ -70,21 +70,26 @@ def signed_scale(values: xr.DataArray) -> Normalize:
     return SymLogNorm(10 ** np.floor(np.log10(largest / 50)), vmin=-largest, vmax=largest)
 
 
+def stable_borders(table: xr.Dataset) -> Iterator[tuple[str, xr.Dataset]]:
+    """The kind and the points of each curve that somewhere borders a stable rhythm."""
+    for index in np.unique(table["curve"]):
+        curve = table.isel(point=table["curve"] == index)
+        if curve["borders_stable"].any():
+            yield str(curve["kind"].values[0]), curve
+
+
 def draw_curves(
     ax: Axes, table: xr.Dataset, rhythm: str | None = None, remarks: dict[str, str] | None = None
 ) -> None:
     """The curves that border a stable rhythm. `remarks` follow the labels of some kinds."""
     across, up = table.attrs["continued"].split()
-    for index in np.unique(table["curve"]):
-        curve = table.isel(point=table["curve"] == index)
-        kind, shown = str(curve["kind"].values[0]), curve["borders_stable"]
-        if shown.any() and rhythm in (None, curve["rhythm"].values[0]):
+    for kind, curve in stable_borders(table):
+        if rhythm in (None, curve["rhythm"].values[0]):
             text = kind.replace("resonance_1_2", "1:2 resonance") + (remarks or {}).get(kind, "")
             text += "" if curve["complete"].all() else ", incomplete"
-            look: dict[str, Any] = {
-                "marker": "." if shown.sum() == 1 else "",
-                "zorder": 3 + (kind == "resonance_1_2"),
-            } | CURVES[kind]
+            shown = curve["borders_stable"]
+            marker = "." if shown.sum() == 1 else ""
+            look: dict[str, Any] = {"marker": marker, "zorder": 3 + (kind == "resonance_1_2")} | CURVES[kind]
             ax.plot(curve[across].where(shown), curve[up], label=text, scalex=False, scaley=False, **look)
 
 

@@ -114,14 +114,11 @@ class Attractor(NamedTuple):
         if self.is_rest and np.isnan(self.low).all():
             return "no spikes"
         if self.is_rest:
-            return "at " + ", ".join(f"{value:.4g}" for value in self.low[:LISTED_CELLS]) + _more(self.low)
+            more = ", …" if len(self.low) > LISTED_CELLS else ""
+            return "at " + ", ".join(f"{value:.4g}" for value in self.low[:LISTED_CELLS]) + more
         if self.quiet.all():
             return f"no spikes; between {self.low.min():.4g} and {self.high.max():.4g}"
         return "did not settle" if self.name == "unresolved" else "no fixed lags"
-
-
-def _more(values: np.ndarray) -> str:
-    return ", …" * (len(values) > LISTED_CELLS)
 
 
 def _per_cell(counts: np.ndarray, what: str) -> str:

@@ -39,9 +39,8 @@ def plain_ticks(axis: Axis, low: float, high: float) -> None:
 
 
 def measure_map(ax: Axes, key: str, values: xr.DataArray, scale: Normalize) -> ScalarMappable:
-    return colour_map(
-        ax, values.clip(min=SHORTEST) if key == "log10_lifetime" else abs(values), "viridis", scale
-    )
+    shown = values.clip(min=SHORTEST) if key == "log10_lifetime" else abs(values)
+    return colour_map(ax, shown, "viridis", scale)
 
 
 def measure_bar(

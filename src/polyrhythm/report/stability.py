@@ -16,9 +16,8 @@ MARKERS = "os^vD<>p"
 def stability(dataset: xr.Dataset, modes: str, quantity: str) -> Figure:
     """The rhythms that occur most widely: their modes at a point, or their growth rate over the grid."""
     sweep, counts = Sweep(dataset), dataset[GROWTH].notnull().groupby("rhythm").sum(...)
-    rhythms = [name for name in counts.sortby(-counts)["rhythm"].values if counts.sel(rhythm=name)] or [
-        "wave"
-    ]
+    commonest = counts.sortby(-counts)["rhythm"].values
+    rhythms = [name for name in commonest if counts.sel(rhythm=name)] or ["wave"]
     most = 4 if len(sweep.axes) == 2 else len(MARKERS)
     sweep.notes += [f"{most} of {len(rhythms)} rhythms shown"] * (len(rhythms) > most)
     on_torus = not sweep.axes and "equilibrium_lag" in dataset and dataset.sizes["cell"] == 3
@@ -40,9 +39,8 @@ def stability(dataset: xr.Dataset, modes: str, quantity: str) -> Figure:
                 axes[0].plot(own[f"{modes}_re"], own[f"{modes}_im"], linestyle="", **look)
                 axes[0].set(xlabel=f"{modes}, real part", ylabel=f"{modes}, imaginary part")
         if not sweep.axes and modes == "multiplier":
-            axes[0].plot(
-                np.cos(turn := np.linspace(0, 2 * np.pi, 200)), np.sin(turn), color="0.6", linewidth=0.5
-            )
+            turn = np.linspace(0, 2 * np.pi, 200)
+            axes[0].plot(np.cos(turn), np.sin(turn), color="0.6", linewidth=0.5)
             axes[0].set_aspect("equal", adjustable="datalim")
         elif not sweep.axes:
             axes[0].axvline(0, color="0.6", linewidth=0.5)

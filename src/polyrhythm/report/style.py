@@ -70,12 +70,9 @@ def styled(draw: Any) -> Any:
 def save_figure(figure: Figure, *paths: str | Path) -> None:
     _lay_out(figure)
     for path in map(Path, paths):
+        undated = {"CreationDate": None} if path.suffix == ".pdf" else None
         with replacing(path) as aside:
-            figure.savefig(
-                aside,
-                format=path.suffix[1:],
-                metadata={"CreationDate": None} if path.suffix == ".pdf" else None,
-            )
+            figure.savefig(aside, format=path.suffix[1:], metadata=undated)
 
 
 def _lay_out(figure: Figure) -> None:

@@ -55,9 +55,8 @@ class Sweep:
         """For one swept parameter: a column of panels that share it, and one of `side` inches beside."""
         beside, least = side or (0, 0)
         self._begin(STACK_INCHES[0] + beside, max(least, STACK_INCHES[1] * max(count, 2)))
-        cells = self.figure.add_gridspec(
-            count, 1 + bool(side), width_ratios=[STACK_INCHES[0], beside][: 1 + bool(side)]
-        )
+        widths = [STACK_INCHES[0], beside] if side else [STACK_INCHES[0]]
+        cells = self.figure.add_gridspec(count, len(widths), width_ratios=widths)
         axes = [self.figure.add_subplot(cells[0, 0])]
         axes += [self.figure.add_subplot(cells[row, 0], sharex=axes[0]) for row in range(1, count)]
         for ax in axes[:-1]:

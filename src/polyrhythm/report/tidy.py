@@ -33,9 +33,8 @@ def write_table(data: Data, path: str | Path) -> None:
         writer = csv.writer(file, lineterminator="\n")
         for first, block in tiles(shape or (), POINTS_AT_A_TIME) if all(shape) else ():
             cut = dict(zip(dims, block, strict=True))
-            columns = _columns(
-                {name: xr.decode_cf(own.isel(cut)).load() for name, own in wanted.items()}, dims
-            )
+            parts = {name: xr.decode_cf(own.isel(cut)).load() for name, own in wanted.items()}
+            columns = _columns(parts, dims)
             if first == 0:
                 writer.writerow(map(_as_text, columns))
             writer.writerows(zip(*map(_cells, columns.values()), strict=True))

@@ -72,15 +72,8 @@ def fixed_points(ax: Axes, names: np.ndarray, types: np.ndarray, lags: np.ndarra
         elif kind == "saddle":
             mark(ax, lag[None], saddle, "black", markersize=5, label="saddle")
         elif kind:
-            mark(
-                ax,
-                lag[None],
-                "o",
-                "white",
-                markeredgecolor="black",
-                markersize=5,
-                label=kind.replace(" node", "").replace(" focus", ""),
-            )
+            text = kind.replace(" node", "").replace(" focus", "")
+            mark(ax, lag[None], "o", "white", markeredgecolor="black", markersize=5, label=text)
 
 
 def geometry(ax: Axes, found: xr.Dataset, saddle: str = "s") -> None:
@@ -96,23 +89,11 @@ def geometry(ax: Axes, found: xr.Dataset, saddle: str = "s") -> None:
         if not np.isfinite(found["separatrix"].values[own]).any():
             continue
         saddles = lags[found["separatrix_saddle"].values[own].astype(int), None]
-        paths(
-            ax,
-            np.concatenate([saddles, found["separatrix"].values[own]], axis=1),
-            colour,
-            linewidth=0.8,
-            zorder=3,
-        )
+        curves = np.concatenate([saddles, found["separatrix"].values[own]], axis=1)
+        paths(ax, curves, colour, linewidth=0.8, zorder=3)
         ax.plot([], [], color=colour, linewidth=0.8, label=f"{kind} separatrix")
     if np.isfinite(circles := found["invariant_circle"].values.reshape(-1, 3) % 1).any():
-        ax.plot(
-            *circles.T[1:],
-            ".",
-            color=RHYTHMS["modulated"],
-            markersize=2,
-            zorder=4,
-            scalex=False,
-            scaley=False,
-        )
-        ax.plot([], [], color=RHYTHMS["modulated"], linewidth=2, label="invariant circle")
+        colour = RHYTHMS["modulated"]
+        ax.plot(*circles.T[1:], ".", color=colour, markersize=2, zorder=4, scalex=False, scaley=False)
+        ax.plot([], [], color=colour, linewidth=2, label="invariant circle")
     fixed_points(ax, names, types, lags, saddle)

@@ -7,10 +7,9 @@ import numpy as np
 
 from polyrhythm.events import bursts
 from polyrhythm.flow.ensemble import Ensemble
-from polyrhythm.flow.flow import Flow
 from polyrhythm.survey.launch import Launcher, uneven_lags
 from polyrhythm.survey.survey import GRAZE
-from polyrhythm.tables import Table, packed
+from polyrhythm.tables import Table, counted, greatest, least, packed
 
 RUNS = 4  # per point
 # In uncoupled periods. Coupling can make a cycle ten times as long, so a run goes on until it shows enough.
@@ -76,7 +75,7 @@ def measure_bursts(launcher: Launcher) -> np.ndarray:
     state = _after_transient(launcher, owner, launcher.states(owner, lags))
     for window in WINDOWS:
         ensemble, span = launcher.ensemble(owner, state), window * at.period[owner]
-        spikes = Flow(launcher.system).run(ensemble, span, attempts=steps_allowed(ensemble, span))
+        spikes = launcher.flow.run(ensemble, span, attempts=steps_allowed(ensemble, span))
         points = owner[::RUNS]
         at.gap[points], clear[points] = _gaps(spikes.reshape(-1, RUNS, *spikes.shape[1:]), at.gap[points])
         enough = _shows_enough(spikes, ensemble.time, at.gap[owner], window == WINDOWS[0])
@@ -94,17 +93,17 @@ def _after_transient(launcher: Launcher, owner: np.ndarray, state: np.ndarray) -
     """On the way, make `rearm` shallower where coupled cells do not fall as far as uncoupled ones."""
     at, cells = launcher.at, launcher.circuit.size
 
-    def counted(rows: np.ndarray, rearm: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def spike_counts(rows: np.ndarray, rearm: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         ensemble, span = launcher.ensemble(owner[rows], state[rows]), TRANSIENT * at.period[owner[rows]]
         ensemble.rearm = rearm[owner[rows]]
-        spikes = Flow(launcher.system).run(ensemble, span, attempts=steps_allowed(ensemble, span))
-        return np.isfinite(spikes).sum(axis=2).reshape(-1, RUNS, cells).sum(axis=1), ensemble.state
+        spikes = launcher.flow.run(ensemble, span, attempts=steps_allowed(ensemble, span))
+        return counted(spikes).reshape(-1, RUNS, cells).sum(axis=1), ensemble.state
 
     rows = np.arange(len(owner))
-    every, end = counted(rows, np.maximum(at.rearm, -GRAZE * at.scale[:, launcher.voltages]))
+    every, end = spike_counts(rows, np.maximum(at.rearm, -GRAZE * at.scale[:, launcher.voltages]))
     before = at.rearm.copy()
     for _ in range(HALVINGS if launcher.integration.rearm is None else 0):
-        lost = every > LOST * counted(rows, at.rearm)[0] + RUNS
+        lost = every > LOST * spike_counts(rows, at.rearm)[0] + RUNS
         at.rearm[owner[rows[::RUNS]]] /= 1 + lost
         rows, every = rows[lost.any(axis=1).repeat(RUNS)], every[lost.any(axis=1)]
         if not len(rows):
@@ -116,11 +115,11 @@ def _after_transient(launcher: Launcher, owner: np.ndarray, state: np.ndarray) -
 def _gaps(spikes: np.ndarray, otherwise: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """From spikes (point, run, cell, spike), each cell's gap, and whether those of a point suit all runs."""
     intervals = np.diff(spikes)
-    gaps = np.where((np.isfinite(intervals).sum(axis=3) > 1).any(axis=1), 0.0, otherwise)
+    gaps = np.where((counted(intervals) > 1).any(axis=1), 0.0, otherwise)
     suit = np.ones(gaps.shape, bool)
     # Most trains are too even to have a gap, and need no closer look.
-    longest, shortest = (each.reduce(intervals, axis=3, initial=np.nan) for each in (np.fmax, np.fmin))
-    for point, cell in np.argwhere((longest >= bursts.CLEAR * shortest).any(axis=1)):
+    uneven = greatest(intervals) >= bursts.CLEAR * least(intervals)
+    for point, cell in np.argwhere(uneven.any(axis=1)):
         trains = [times[~np.isnan(times)] for times in spikes[point, :, cell]]
         gaps[point, cell], suit[point, cell] = _common_gap(trains)
     return gaps, np.asarray(suit.all(axis=1))
@@ -143,7 +142,7 @@ def _common_gap(trains: list[np.ndarray]) -> tuple[float, bool]:
 def _shows_enough(spikes: np.ndarray, end: np.ndarray, gap: np.ndarray, first: bool) -> np.ndarray:
     """As (run, cell). A cell that is quiet at first, or at either end of the run, may be in a long pause."""
     intervals = np.diff(spikes)
-    silence = np.maximum(spikes[..., 0], end[:, None] - np.fmax.reduce(spikes, axis=2))
+    silence = np.maximum(spikes[..., 0], end[:, None] - greatest(spikes))
     steady = silence < bursts.CLEAR * np.fmax.reduce(intervals, axis=2, initial=0)
     enough = steady & ((intervals > gap[..., None]).sum(axis=2) >= FEWEST_ONSETS)
     return np.where(np.isnan(spikes[..., 0]), not first, enough)

@@ -16,13 +16,12 @@ def drive_variables(launcher: Launcher, rhythm: Rhythm) -> dict[str, xr.Variable
         return {}
     each, cells = (POINT, "attractor"), (POINT, "attractor", "cell")
     periods, lag = drive_periods(launcher.system, launcher.at.point), on_circle(rhythm.drive_lag, snap=1e-6)
+    unit = "cycles of the drive"
     return {
         "drive_period": variable(POINT, periods, "period of the drive", "time"),
         "entrained": variable(each, entrained(rhythm), "every cell that spikes is locked to the drive"),
         "locking": variable(each, lockings(rhythm), "onsets to cycles of the drive, if entrained"),
         "drive_cycles": variable(each, rhythm.drive_cycles, "cycles of the drive in one full period"),
         "drive_ratio": variable(cells, rhythm.drive_ratio, "onsets per cycle of the drive"),
-        "drive_lag": variable(
-            cells, lag, "lag of the onset behind the drive's phase 0", "cycles of the drive"
-        ),
+        "drive_lag": variable(cells, lag, "lag of the onset behind the drive's phase 0", unit),
     }

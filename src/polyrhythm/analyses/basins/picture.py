@@ -90,9 +90,8 @@ def _families(sweep: Sweep) -> list[Family]:
     numbers = np.sort(present[np.argsort(-share[present], kind="stable")[:MOST_FAMILIES]])
     if len(numbers) < len(present):
         sweep.notes.append(f"the {len(numbers)} largest of {len(present)} rhythms shown")
-    strongest = list(
-        attractors(dataset, [int(np.where(family == k, fraction, -1).argmax()) for k in numbers])
-    )
+    slots = [int(np.where(family == k, fraction, -1).argmax()) for k in numbers]
+    strongest = list(attractors(dataset, slots))
     colours, counted = distinct_colours(each.name for each in strongest), has_bursts(dataset)
     return [
         Family(number, colour, each.words(counted), share[number], each, _where(sweep, number))

@@ -59,21 +59,15 @@ def _durations(found: Catalogue, slots: np.ndarray) -> np.ndarray:
     """NaN for a rest, and where nothing could be run."""
     brief, full = durations(found.basins, slots), found.basins["full_period"].values.ravel()[slots]
     steps = APERIODIC_STEPS * found.basins["step"].values.ravel()[slots // found.slots]
-    moves = [
-        not found.attractor(slot).is_rest and np.isfinite(found.values("state", slot)).all() for slot in slots
-    ]
-    return np.where(
-        moves, np.where(np.isnan(brief), steps, np.fmax(brief, full).clip(max=MOST_CYCLES * brief)), np.nan
-    )
+    moves = [np.isfinite(found.values("state", k)).all() and not found.attractor(k).is_rest for k in slots]
+    duration = np.where(np.isnan(brief), steps, np.fmax(brief, full).clip(max=MOST_CYCLES * brief))
+    return np.where(moves, duration, np.nan)
 
 
 def _title(found: Catalogue, entry: Entry) -> str:
     point, period = entry.slot // found.slots, period_text(float(found.values("period", entry.slot)))
-    facts = (
-        found.places.at(point),
-        f"period {period}" * bool(period),
-        f"{percent(entry.share[point])} of starts",
-    )
+    share = f"{percent(entry.share[point])} of starts"
+    facts = found.places.at(point), f"period {period}" * bool(period), share
     name = entry.example.words(found.counted) + f", and {entry.images - 1} more like it" * (entry.images > 1)
     return "\n".join(verbatim(line, PANEL_LETTERS) for line in (name, ", ".join(filter(None, facts))))
 
@@ -87,9 +81,8 @@ def _draw(
     threshold = np.where([onset.variable in network.angles for onset in network.onsets], 0, threshold)
     threshold = threshold - 1e-4 * np.ptp(traces, axis=1)  # a cell that is reset only just reaches it
     counts = np.where(each.bursts > 0, each.bursts, np.nan)
-    cycle = np.where(
-        np.isnan(counts), found.values("period", entry.slot), found.values("full_period", entry.slot) / counts
-    )
+    period, full = (found.values(key, entry.slot) for key in ("period", "full_period"))
+    cycle = np.where(np.isnan(counts), period, full / counts)
     gap = np.where(each.spikes == each.bursts, 0, np.nan_to_num(PAUSE * cycle * (1 - each.duty_cycle)))
     bars = [bursts_in(time, *own) for own in zip(traces, threshold, gap, strict=True)]
     # The first burst may have begun before the trace did.

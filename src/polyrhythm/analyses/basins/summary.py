@@ -90,10 +90,8 @@ def _overview(found: Catalogue) -> list[str]:
     ]
     rarer = len(found.entries) - len(rows)
     note = "Mirror images, in which the cells swap their parts, count as one rhythm."
-    return [
-        markdown.paragraph(note, f"The CSV has {rarer:,} rarer ones too." * (rarer > 0)),
-        markdown.table(rows),
-    ]
+    more = f"The CSV has {rarer:,} rarer ones too." * (rarer > 0)
+    return [markdown.paragraph(note, more), markdown.table(rows)]
 
 
 def _slots_at(found: Catalogue, points: list[int] | np.ndarray) -> list[int]:
@@ -116,32 +114,26 @@ def _attractors(found: Catalogue, own: int | None) -> list[str]:
     names = found.basins["cell_name"].values.tolist() if "cell_name" in found.basins else []
     cells = f"The cells are, in order: {listed(names, 2 * MOST_RHYTHMS)}."
     named = len(names) > 1 and not all(name.isdigit() for name in names)
-    return [
-        markdown.heading(title, 3),
-        markdown.table(rows),
-        markdown.paragraph(cells * named, *KEY, _sample(found)),
-    ]
+    key = markdown.paragraph(cells * named, *KEY, _sample(found))
+    return [markdown.heading(title, 3), markdown.table(rows), key]
 
 
 def _sample(found: Catalogue) -> str:
     starts = found.basins["starts_run"].values if "starts_run" in found.basins else np.zeros(1)
     count = extent(starts[starts > 0].astype(float), "{:,.0f}".format)
     each = " at each point" * bool(found.places.swept)
-    return (
-        f"{count} starts were run{each}. A rhythm with a small basin may need more: raise basins.grid."
-        * bool(count)
-    )
+    advice = "A rhythm with a small basin may need more: raise basins.grid."
+    return f"{count} starts were run{each}. {advice}" if count else ""
 
 
 def _row(found: Catalogue, slot: int) -> dict[str, str]:
     each = found.attractor(slot)
     period, full = (float(found.values(key, slot)) for key in ("period", "full_period"))
     kind = each.name if each.kind() == each.name.replace("_", " ") else each.kind()
-    row = {
-        "rhythm": kind + (f" ({each.without_lags()})" if each.quiet.all() else ""),
-        "name": each.name,
-        "share": percent(found.fraction[slot]),
-    } | timing(each, period, full)
+    if each.quiet.all():
+        kind += f" ({each.without_lags()})"
+    row = {"rhythm": kind, "name": each.name, "share": percent(found.fraction[slot])}
+    row |= timing(each, period, full)
     if "locking" in found.basins and each.name != "unresolved" and not each.quiet.all():
         row["onsets : drive cycles"] = each.locking or "not entrained"
         row["onsets per drive cycle"] = per_cell(found.values("drive_ratio", slot), ".5g")
@@ -155,25 +147,20 @@ def _changes(found: Catalogue) -> list[str]:
     if not places.swept:
         return []
     index = found.index.reshape(places.size, -1).copy()
-    index[places.flat((found.basins["name"] == "unresolved") & (found.basins["fraction"] <= UNSETTLED))] = (
-        UNUSED
-    )
+    negligible = (found.basins["name"] == "unresolved") & (found.basins["fraction"] <= UNSETTLED)
+    index[places.flat(negligible)] = UNUSED
     known: dict[frozenset[int], int] = {}
     kind = np.array([known.setdefault(frozenset(own) - {UNUSED}, len(known)) for own in index.tolist()])
     texts = [[found.entries[k].text for k in sorted(own)] for own in known]
     if len(known) == 1:
         return [markdown.paragraph("The same rhythms were found at every point.")]
     if len(places.swept) == 1:
-        regions, note = (
-            places.stretches(kind),
-            "Each change lies between the end of one row and the next row.",
-        )
+        regions = places.stretches(kind)
+        note = "Each change lies between the end of one row and the next row."
     else:
         commonest = np.argsort(-np.bincount(kind), kind="stable")[:MOST_RHYTHMS]
-        regions, note = (
-            [np.flatnonzero(kind == each) for each in commonest],
-            "The largest regions come first.",
-        )
+        regions = [np.flatnonzero(kind == each) for each in commonest]
+        note = "The largest regions come first."
     rows = [
         {
             "where": places.within(np.isin(np.arange(places.size), points)),
@@ -192,9 +179,8 @@ def _set_text(texts: list[str], most: int = MOST_IN_A_SET) -> str:
 
 def _unsettled(found: Catalogue) -> list[str]:
     tried = np.array([statuses.tried_starts(each) for each in found.basins["status"].values.ravel()])
-    share = (
-        sum((e.share for e in found.entries if e.example.name == "unresolved"), np.zeros(len(tried))) * tried
-    )
+    shares = (entry.share for entry in found.entries if entry.example.name == "unresolved")
+    share = sum(shares, np.zeros(len(tried))) * tried
     if not share.any():
         return []
     where = found.places.within(share > 0)

@@ -7,9 +7,10 @@ from polyrhythm.circuit.model import Circuit, System
 from polyrhythm.datasets import variable
 from polyrhythm.flow.ensemble import Ensemble, Method
 from polyrhythm.flow.flow import Flow
-from polyrhythm.flow.paths import Path
 from polyrhythm.regions import completed, has_bursts
+from polyrhythm.survey.recording import voltages
 from polyrhythm.survey.stimulus import longest_steps
+from polyrhythm.tables import entry, slabs
 
 CYCLES = 2  # of the slowest cell
 SAMPLES, DENSE_SAMPLES = 128, 512  # the second for spikes, which are brief beside their cycle
@@ -60,23 +61,21 @@ def integrated(
     ensemble = _ensemble(system, points, basins, slots[wanted])
     room = np.maximum(duration / ensemble.step, FEWEST_STEPS)
     # The lines between steps show as corners unless there are about as many steps as a picture has pixels.
-    ensemble.longest = np.minimum(
-        duration / max(SAMPLES, samples // 4), longest_steps(system, ensemble.point)
-    )
-    batch = np.cumsum(room * len(system.y)) // BATCH_VALUES
-    for rows in (np.flatnonzero(batch == number) for number in np.unique(batch)):
+    finest = duration / max(SAMPLES, samples // 4)
+    ensemble.longest = np.minimum(finest, longest_steps(system, ensemble.point))
+    for rows in slabs(room * len(system.y), BATCH_VALUES):
         paths = Flow(system).paths(ensemble[rows], duration[rows], attempts=PATIENCE * room[rows])
         for row, path in zip(rows, paths, strict=True):
             if path.time[-1] >= (1 - 1e-9) * duration[row]:
-                voltages = _voltages(system, path, ensemble.threshold[row])
-                traces[wanted[row]] = _sampled(path.time, voltages, np.linspace(0, duration[row], samples))
+                values = voltages(system, path.state, ensemble.threshold[row])
+                traces[wanted[row]] = _sampled(path.time, values, np.linspace(0, duration[row], samples))
     return traces
 
 
 def _slowest_cycle(bursts: np.ndarray) -> np.ndarray:
     """In cycles of the first cell that spikes, from counts (attractor, cell); 1 if there are none."""
     active = bursts > 0
-    first = np.take_along_axis(bursts, active.argmax(axis=1)[:, None], axis=1)[:, 0]
+    first = entry(bursts, active.argmax(axis=1))
     return np.where(active.any(axis=1), first / np.where(active, bursts, np.inf).min(axis=1), 1)
 
 
@@ -93,18 +92,9 @@ def _ensemble(system: System, points: np.ndarray, basins: xr.Dataset, slots: np.
         ensemble.method[stiff] = Flow(system).stiff_method
     # One state alone will not do for a size: at a spike, a voltage may be exactly zero.
     ensemble.scale[:] = abs(np.vstack([state, system.start])).max(axis=0)
-    voltages, swing = [onset.variable for onset in system.onsets], basins["high"] - basins["low"]
-    ensemble.scale[:, voltages] = np.fmax(ensemble.scale[:, voltages], swing.values.reshape(-1, cells)[slots])
+    onsets, swing = [onset.variable for onset in system.onsets], basins["high"] - basins["low"]
+    ensemble.scale[:, onsets] = np.fmax(ensemble.scale[:, onsets], swing.values.reshape(-1, cells)[slots])
     return ensemble
-
-
-def _voltages(system: System, path: Path, threshold: np.ndarray) -> np.ndarray:
-    """As (cell, step). An angle is given as the sine of its distance from the threshold."""
-    values = path.state.T[[onset.variable for onset in system.onsets]]
-    for cell, onset in enumerate(system.onsets):
-        if onset.variable in system.angles:
-            values[cell] = np.sin(values[cell] - threshold[cell])
-    return values
 
 
 def _sampled(time: np.ndarray, values: np.ndarray, times: np.ndarray) -> np.ndarray:

@@ -111,9 +111,8 @@ class Borders:
                 continue
             if other.imag or other.real < 0 or curve.kind in ("flip", "torus"):
                 with self.lines.reporting(curve.rhythm):
-                    plain = self.auto.run(
-                        orbit.placed(orbit.frame, *orbit.at), Steps(1, TINY_STEP, adapt=False)
-                    )
+                    start = orbit.placed(orbit.frame, *orbit.at)
+                    plain = self.auto.run(start, Steps(1, TINY_STEP, adapt=False))
                     yield classify(self.auto, curve.rhythm, plain[-1], complex(other))
 
     def _search(self, first: FirstOrbit, axis: int, end: float) -> list[Crossing]:

@@ -75,25 +75,21 @@ def bifurcations(
     axes, columns = [list(grid.axes).index(name) for name in names], [grid.column(name) for name in names]
     symmetries = Symmetries(circuit, grid)
     first_orbits = symmetries.distinct(first_orbits)
-    places = [nearest(grid, first.point) for first in first_orbits]
-    strays = [first for first, (_, on_grid) in zip(first_orbits, places, strict=True) if not on_grid]
+    places = [(first, *nearest(grid, first.point)) for first in first_orbits]
+    gridded = [(first, index) for first, index, on_grid in places if on_grid]
+    strays = [first for first, _, on_grid in places if not on_grid]
 
     def layer(index: Index) -> Index:
         return tuple(0 if axis in axes else k for axis, k in enumerate(index))
 
     rows: list[_Row] = []
-    with start_auto(
-        circuit.network, first_orbits, Path(folder), settings.timeout, settings.work, grid
-    ) as auto:
+    network, folder = circuit.network, Path(folder)
+    with start_auto(network, first_orbits, folder, settings.timeout, settings.work, grid) as auto:
         uncoupled = partial(is_uncoupled, auto.model.system)
         counts = dict(zip(names, (MARKS, settings.lines), strict=False))
         coarse = _coarse(grid, counts, strays, uncoupled)
         search = _Search(auto, coarse, names[0], symmetries)
-        marked = [
-            first
-            for first, place in zip(first_orbits, places, strict=True)
-            if place[1] and nearest(coarse, first.point)[1]
-        ]
+        marked = [first for first, _ in gridded if nearest(coarse, first.point)[1]]
         search.run(marked + strays, threads, fill=False)
 
         for lowest in sorted({layer(index) for index in np.ndindex(coarse.shape)}):
@@ -101,14 +97,8 @@ def bifurcations(
             borders = Borders(search, columns, point_at(coarse, lowest), point_at(coarse, highest), uncoupled)
             lines = sorted((line for line in search.crossings if layer(line) == lowest), reverse=True)
             borders.add([each for line in lines for each in search.crossings.pop(line)], threads)
-            borders.check(
-                [grid.axes[name] for name in names],
-                [
-                    (tuple(index[axis] for axis in axes), first)
-                    for first, (index, on_grid) in zip(first_orbits, places, strict=True)
-                    if on_grid and layer(index) == lowest
-                ],
-            )
+            own = [(tuple(at[axis] for axis in axes), first) for first, at in gridded if layer(at) == lowest]
+            borders.check([grid.axes[name] for name in names], own)
             for curve in borders.curves + borders.resonances():
                 rows += _rows(curve, rows[-1].values["curve"] + 1 if rows else 0)
     return _table(rows, grid).assign_attrs(failures="\n".join(sorted(set(search.failures))))
@@ -125,11 +115,8 @@ def _coarse(
     """The grid with a few values of the continued parameters, and those of first orbits off the grid."""
     axes = dict(grid.axes)
     columns = [grid.column(name) for name in counts]
-    inside = [
-        first.point
-        for first in strays
-        if not np.delete(first.point - _snapped(grid, first.point), columns).any()
-    ]
+    points = [first.point for first in strays]
+    inside = [at for at in points if not np.delete(at - point_at(grid, nearest(grid, at)[0]), columns).any()]
     for (name, count), column in zip(counts.items(), columns, strict=True):
         values = axes[name].astype(float)
         span = np.ptp(values)
@@ -145,10 +132,6 @@ def _coarse(
                 kept.append(point[column])
         axes[name] = np.sort(kept)
     return Grid(axes, grid.defaults)
-
-
-def _snapped(grid: Grid, point: np.ndarray) -> np.ndarray:
-    return point_at(grid, nearest(grid, point)[0])
 
 
 def _rows(curve: Curve, number: int) -> list[_Row]:

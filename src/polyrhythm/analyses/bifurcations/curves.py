@@ -50,9 +50,8 @@ class Curve:
         """The multipliers besides the critical ones, largest first."""
         critical = complex(np.exp(1j * self.angle(orbit)))
         # Next to a double multiplier each of the two is ill-conditioned, but their product is not.
-        values = np.array(
-            sorted(orbit.multipliers, key=lambda mu: abs(complex(mu.real, abs(mu.imag)) - critical))
-        )
+        nearest = sorted(orbit.multipliers, key=lambda mu: abs(complex(mu.real, abs(mu.imag)) - critical))
+        values = np.array(nearest)
         if self.kind in CRITICAL and len(values) > 1:
             pair = values[0] * values[1] / critical
             rest = np.append(pair.real if abs(pair.imag) < 1e-9 else values[1], values[2:])
@@ -86,9 +85,8 @@ def trace(
     reporting: Callable[[], AbstractContextManager[None]],
 ) -> Curve:
     """The curve through a crossing, in its frame. It also ends where it closes or meets a `known` one."""
-    curve = Curve(
-        crossing.rhythm, crossing.kind, [crossing.orbit.with_par(ANGLE, np.angle(crossing.multiplier))]
-    )
+    first = crossing.orbit.with_par(ANGLE, np.angle(crossing.multiplier))
+    curve = Curve(crossing.rhythm, crossing.kind, [first])
     finished = 0
     with reporting():
         curve.orbits = [_extended(auto, curve)]
@@ -122,13 +120,11 @@ def _extended(auto: Auto, curve: Curve) -> Solution:
         guess = _with_eigenfunction(finer, curve.kind, curve.angle(orbit))
         start = replace(auto.run(guess, correct)[-1], tangent=None)
     else:
-        start = auto.run(replace(aligned(auto, orbit), type=TYPES[curve.kind]), Steps(4, 0.05, curve=True))[
-            -1
-        ]
+        guess = replace(aligned(auto, orbit), type=TYPES[curve.kind])
+        start = auto.run(guess, Steps(4, 0.05, curve=True))[-1]
     found = auto.run(start, correct)[-1]
-    if (
-        abs(found.point - orbit.point) > NEARLY_SAME * _scales(orbit, abs(orbit.frame.directions).sum(axis=0))
-    ).any():
+    scales = _scales(orbit, abs(orbit.frame.directions).sum(axis=0))
+    if (abs(found.point - orbit.point) > NEARLY_SAME * scales).any():
         raise auto.failure(orbit.point, f"AUTO could not start the {curve.kind} curve")
     return found
 
@@ -180,9 +176,8 @@ def _extend(auto: Auto, curve: Curve, steps: Steps, known: Callable[[Solution], 
             if _cosine(last - before, new - last) < RETRACING:
                 return False
             onward = len(orbits) > 3 and _cosine(_track(orbits[1]) - first, new - last) > ONWARD
-            if onward and chord_distances(np.array([last, new]), first)[0] < CLOSING * np.linalg.norm(
-                new - last
-            ):
+            miss = chord_distances(np.array([last, new]), first)[0]
+            if onward and miss < CLOSING * np.linalg.norm(new - last):
                 orbits.append(orbits[0])
                 return True
         orbits.append(orbit)
@@ -206,9 +201,8 @@ def _coarse_chords(curve: Curve) -> Iterator[int]:
     lengths = np.linalg.norm(chords, axis=1)
     bends = np.arccos(np.clip([_cosine(a, b) for a, b in zip(chords[:-1], chords[1:], strict=True)], -1, 1))
     # A chord within the noise has no direction.
-    curvatures = (
-        2 * bends / (lengths[:-1] + lengths[1:] + 1e-300) * (np.minimum(lengths[:-1], lengths[1:]) > SAG)
-    )
+    directed = np.minimum(lengths[:-1], lengths[1:]) > SAG
+    curvatures = 2 * bends / (lengths[:-1] + lengths[1:] + 1e-300) * directed
     for k, length in enumerate(lengths):
         curvature = curvatures[max(k - 1, 0) : k + 1].max() if len(lengths) > 1 else 1 / length
         if length > SAME and curvature * length**2 / 8 > SAG:

@@ -13,7 +13,6 @@ from polyrhythm.analyses.bifurcations.curves import ON_CIRCLE
 from polyrhythm.analyses.return_map.fixed_points import follow, polish
 from polyrhythm.circuit.model import Circuit
 from polyrhythm.continuation.auto.first_orbit import FirstOrbit
-from polyrhythm.flow.flow import Flow
 from polyrhythm.lags import torus_distance
 from polyrhythm.settings import Integration
 from polyrhythm.survey.launch import Launcher
@@ -62,9 +61,8 @@ def heteroclinic(
     beyond = polish(launcher, owner, wave.state, torus + SIDE * unit)
     side = np.sign(abs(beyond.multipliers[:, 0]) - abs(wave.multipliers[:, 0]))
     angle = abs(np.angle(wave.multipliers[:, 0]))
-    live = np.flatnonzero(
-        (abs(abs(wave.multipliers[:, 0]) - 1) < ON_CIRCLE) & (angle > 0) & np.isfinite(side)
-    )
+    critical = abs(abs(wave.multipliers[:, 0]) - 1) < ON_CIRCLE
+    live = np.flatnonzero(critical & (angle > 0) & np.isfinite(side))
     start = wave.state + NUDGE * launcher.kicks(owner, np.random.default_rng(0))
     centre = follow(launcher, owner, wave.state, 1)[:, 0]
 
@@ -85,9 +83,8 @@ def heteroclinic(
     distance = np.tile(np.geomspace(NEAREST, FURTHEST, RUNS), (len(live), 1))
     while len(live):
         log.info("narrowing the end of the circle at %d of %d points", len(live), len(torus))
-        fates = np.concatenate(
-            [fates_at(live[k : k + BATCH], distance[k : k + BATCH]) for k in range(0, len(live), BATCH)]
-        )
+        batches = (slice(k, k + BATCH) for k in range(0, len(live), BATCH))
+        fates = np.concatenate([fates_at(live[batch], distance[batch]) for batch in batches])
         for row, values, fate in zip(live, distance, fates, strict=True):
             outside[row] = np.fmin.reduce(values[fate == "gone"], initial=outside[row])
             before = values < outside[row]
@@ -107,7 +104,7 @@ def _carried(launcher: Launcher, waves: list[FirstOrbit]) -> np.ndarray:
     ensemble = launcher.ensemble(np.arange(len(target)), np.array([waves[k].state for k in nearest]), 4)
     for share in 1 - np.linspace(1, 0, 100) ** 2:
         ensemble.point = known[nearest] + share * (target - known[nearest])
-        Flow(launcher.system).advance(ensemble)
+        launcher.flow.advance(ensemble)
     return ensemble.state
 
 
@@ -120,8 +117,5 @@ def _fate(sequence: np.ndarray, centre: np.ndarray) -> str:
     earlier, later = np.array_split(radius, 4)[2:]
     if radius.max() > FAR or (later.min() > ELSEWHERE and np.ptp(later) < STILL):
         return "gone"
-    return (
-        "circle"
-        if later.max() > GROWN * radius[:20].max() and later.max() < STEADY * earlier.max()
-        else "growing"
-    )
+    grown, steady = later.max() > GROWN * radius[:20].max(), later.max() < STEADY * earlier.max()
+    return "circle" if grown and steady else "growing"

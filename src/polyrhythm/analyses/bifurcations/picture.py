@@ -19,9 +19,8 @@ def bifurcations(table: xr.Dataset) -> Figure:
     for ax, layer in zip(figure.subplots(len(layers), squeeze=False)[:, 0], layers, strict=True):
         part = table.isel(point=(values == layer).all(axis=1))
         ax.set(xlim=ranges[0], xlabel=label(continued[0]))
-        ax.set_title(
-            setting(part.isel(point=0), others) if part.sizes["point"] else "none found in this range"
-        )
+        title = setting(part.isel(point=0), others) if part.sizes["point"] else "none found in this range"
+        ax.set_title(title)
         if len(continued) == 2:
             ax.set(ylim=ranges[1], ylabel=label(continued[1]), facecolor="0.96")
             draw_curves(ax, part)
@@ -29,13 +28,7 @@ def bifurcations(table: xr.Dataset) -> Figure:
             continue
         for kind in np.unique(part["kind"]):
             own = part.isel(point=part["kind"] == kind)
-            ax.plot(
-                own[continued[0]],
-                own["rhythm"],
-                "o",
-                color=CURVES[kind]["color"],
-                markeredgecolor="black",
-                label=kind,
-            )
+            x, colour = own[continued[0]], CURVES[kind]["color"]
+            ax.plot(x, own["rhythm"], "o", color=colour, markeredgecolor="black", label=kind)
     legend(figure, figure.axes, columns=4)
     return figure

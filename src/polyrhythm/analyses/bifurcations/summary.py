@@ -21,9 +21,8 @@ MOST_NAMED = 3
 
 def bifurcations(table: xr.Dataset, circuit: Circuit) -> Findings:
     names, rows, sentences, cut = table.attrs["parameters"].split(), [], [], 0
-    swept = [
-        name for name in names if len(np.unique(table[name])) > 1 or name in table.attrs["continued"].split()
-    ]
+    continued = table.attrs["continued"].split()
+    swept = [name for name in names if len(np.unique(table[name])) > 1 or name in continued]
     for index in np.unique(table["curve"]):
         curve = table.isel(point=(table["curve"] == index).values)
         cut += not curve["complete"].all()

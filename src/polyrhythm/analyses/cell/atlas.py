@@ -13,16 +13,11 @@ def atlas_data(cell: xr.Dataset) -> Data:
     """Each point has one attractor: the one that the cell's initial state leads to."""
     dims, status, cycles = cell["status"].dims, cell["status"].values, np.isfinite(cell["period"].values)
     rests = status == statuses.AT_REST
-    name = np.select(
-        [rests, ~cycles, cell["spikes"].values > 1], ["silent", "unresolved", "bursting"], "spiking"
-    ).astype(object)
+    cases = {"silent": rests, "unresolved": ~cycles, "bursting": cell["spikes"].values > 1}
+    name = np.select(list(cases.values()), list(cases), "spiking").astype(object)
     voltage = cell["orbit"].sel(variable=cell.attrs["onset_variable"]).values
-    per_point = {
-        "name": name,
-        "label": name,
-        "pattern": np.full_like(name, ""),
-        "fraction": np.ones(name.shape),
-    }
+    per_point = {"name": name, "label": name, "pattern": np.full_like(name, "")}
+    per_point["fraction"] = np.ones(name.shape)
     per_point |= {key: cell[key].values for key in ("period", "full_period")}
     per_cell = {
         "lag": np.where(cycles, 0, np.nan),
@@ -33,15 +28,11 @@ def atlas_data(cell: xr.Dataset) -> Data:
         "high": voltage.max(axis=-1),
     }
     data = {key: ((*dims, "attractor"), np.asarray(own)[..., None]) for key, own in per_point.items()}
-    data |= {
-        key: ((*dims, "attractor", "cell"), np.asarray(own)[..., None, None]) for key, own in per_cell.items()
-    }
+    for key, own in per_cell.items():
+        data[key] = (*dims, "attractor", "cell"), np.asarray(own)[..., None, None]
     basins = xr.Dataset(data, {dim: cell[dim] for dim in dims} | {"cell": [1]}, cell.attrs)
-    names = ("cell", [cell.attrs["onset_variable"]])
-    return {
-        "basins": basins.assign(status=cell["status"], cell_name=names),
-        "waveforms": _waveforms(cell, voltage),
-    }
+    basins = basins.assign(status=cell["status"], cell_name=("cell", [cell.attrs["onset_variable"]]))
+    return {"basins": basins, "waveforms": _waveforms(cell, voltage)}
 
 
 def _waveforms(cell: xr.Dataset, voltage: np.ndarray) -> xr.Dataset:

@@ -28,7 +28,8 @@ def cell(circuit: Circuit, points: np.ndarray, settings: CellSettings | None = N
     cycles.orbit, cycles.adjoint = cycles.orbit[:, ::stride], cycles.adjoint[:, ::stride]
     onset, curve = system.onsets[0], (POINT, "variable", "phase")
     voltage = system.variables[onset.variable]
-    rate = velocity(system, cycles.orbit, points[:, None])
+    rate = velocity(system, cycles.orbit, points[:, None]).swapaxes(1, 2)
+    prc, phase = cycles.adjoint[..., onset.variable], np.arange(settings.phases) / settings.phases
     orbit = cycles.orbit.copy()
     orbit[..., list(system.angles)] = wrapped(orbit[..., list(system.angles)] - np.pi, np) + np.pi
     data = {
@@ -40,29 +41,19 @@ def cell(circuit: Circuit, points: np.ndarray, settings: CellSettings | None = N
         "duty_cycle": variable(POINT, cycles.duty_cycle, "share of the cycle from onset to the burst's end"),
         "threshold": variable(POINT, cycles.threshold[:, 0], "onset threshold", "unit of the variable"),
         "orbit": variable(curve, orbit.swapaxes(1, 2), "uncoupled orbit", "unit of the variable"),
-        "rate": variable(
-            curve, rate.swapaxes(1, 2), "time derivative on the orbit", "unit of the variable per time"
-        ),
-        "prc": variable(
-            (POINT, "phase"),
-            cycles.adjoint[..., onset.variable],
-            "phase resetting curve",
-            f"cycles per unit of {voltage}",
-        ),
+        "rate": variable(curve, rate, "time derivative on the orbit", "unit of the variable per time"),
+        "prc": variable((POINT, "phase"), prc, "phase resetting curve", f"cycles per unit of {voltage}"),
     }
     coords = {
         "variable": variable("variable", list(system.variables), "state variable"),
-        "phase": variable(
-            "phase", np.arange(settings.phases) / settings.phases, "phase from onset", "cycles"
-        ),
+        "phase": variable("phase", phase, "phase from onset", "cycles"),
     }
     if (cycles.spikes > 1).any():
         data |= _detail(cycles, data["prc"].attrs["units"])
     if circuit.has_parts and settings.drive in circuit.defaults:
         values = saddle_nodes(circuit, points, cycles, settings.drive)
-        data["saddle_node"] = variable(
-            (POINT, "side"), values, f"{settings.drive} at the nearest saddle-node"
-        )
+        about = f"{settings.drive} at the nearest saddle-node"
+        data["saddle_node"] = variable((POINT, "side"), values, about)
         coords["side"] = variable("side", ["below", "above"], "side of the point")
     if settings.strength in circuit.defaults and like_links(circuit):
         values = hard_lock(circuit, points, cycles, settings.strength)

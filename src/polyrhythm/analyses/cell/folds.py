@@ -8,6 +8,7 @@ from polyrhythm.circuit.model import INPUT, Circuit, Connection, System
 from polyrhythm.events.spikes import cell_heights
 from polyrhythm.solutions.newton import newton
 from polyrhythm.survey.cycles import Cycles
+from polyrhythm.tables import greatest, least
 
 SEEDS = 4  # on each side of the threshold
 NUDGE = 1e-6  # of each unknown's scale, for the derivatives
@@ -21,7 +22,7 @@ def saddle_nodes(circuit: Circuit, points: np.ndarray, cycles: Cycles, parameter
     value, _ = _folds(cell, cell.rates, {}, points, cycles, column)
     here = points[:, [column]]
     below, above = np.where(value <= here, value, np.nan), np.where(value >= here, value, np.nan)
-    return np.column_stack([np.fmax.reduce(below, axis=1), np.fmin.reduce(above, axis=1)])
+    return np.column_stack([greatest(below), least(above)])
 
 
 def like_links(circuit: Circuit) -> list[Connection]:
@@ -44,7 +45,7 @@ def hard_lock(circuit: Circuit, points: np.ndarray, cycles: Cycles, parameter: s
     held = dict(zip(circuit.pre, sender.T, strict=False))
     value, state = _folds(cell, rates, held, points, cycles, cell.parameters.index(parameter))
     quiet = _heights(cell, state, cycles) < 0
-    return np.fmin.reduce(np.where(quiet & (value > 0), value, np.nan), axis=1)
+    return least(np.where(quiet & (value > 0), value, np.nan))
 
 
 def _heights(cell: System, states: np.ndarray, cycles: Cycles) -> np.ndarray:
@@ -59,14 +60,12 @@ def _folds(
     speed = np.linalg.norm(velocity(cell, cycles.orbit, points[:, None]) / extent, axis=2)
     active = _heights(cell, cycles.orbit, cycles) > 0
     ranks = np.arange(SEEDS) * (speed.shape[1] // (8 * SEEDS))
-    slow = np.hstack(
-        [np.argsort(np.where(side, speed, np.inf), axis=1)[:, ranks] for side in (active, ~active)]
-    )
+    slowest_first = (np.argsort(np.where(side, speed, np.inf), axis=1) for side in (active, ~active))
+    slow = np.hstack([order[:, ranks] for order in slowest_first])
     state = np.take_along_axis(cycles.orbit, slow[..., None], axis=1)
     unknown = np.concatenate([state, np.broadcast_to(points[:, None, [column]], (*slow.shape, 1))], axis=2)
-    scale = np.concatenate(
-        [extent, np.where(points[:, column] == 0, 1, abs(points[:, column]))[:, None, None]], 2
-    )
+    size = np.where(points[:, column] == 0, 1, abs(points[:, column]))
+    scale = np.concatenate([extent, size[:, None, None]], axis=2)
     expressions = [*rates, *(rate.diff(y) for rate in rates for y in cell.y)]
     given = held | dict(zip(cell.p, points.T, strict=True))
 

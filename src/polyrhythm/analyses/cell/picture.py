@@ -31,9 +31,8 @@ def cell(dataset: xr.Dataset) -> Figure:
                 sweep.line(ax, part[key], color="black")
                 ax.set_ylabel(LABELS[key])
         if len(sweep.axes) == 1:
-            sweep.figure.colorbar(
-                colour_map(axes[-1], part["prc"].T, "RdBu_r", signed_scale(part["prc"])), label=prc
-            )
+            mesh = colour_map(axes[-1], part["prc"].T, "RdBu_r", signed_scale(part["prc"]))
+            sweep.figure.colorbar(mesh, label=prc)
     return sweep.figure
 
 

@@ -16,23 +16,16 @@ def cell(dataset: xr.Dataset, circuit: Circuit) -> Findings:
     period, duty, status = (places.flat(dataset[key]) for key in ("period", "duty_cycle", "status"))
     # Files of version 0.1 count no spikes.
     spikes = places.flat(dataset["spikes"]) if "spikes" in dataset else np.where(period > 0, 1.0, np.nan)
-    subject = (
-        "The cell"
-        if alone
-        else "Alone, cell 1"
-        if circuit.has_parts
-        else "From its initial state, the circuit"
-    )
+    of_several = "Alone, cell 1" if circuit.has_parts else "From its initial state, the circuit"
+    subject = "The cell" if alone else of_several
     kinds = {"fires single spikes": spikes == 1, "bursts": spikes > 1, "rests": status == statuses.AT_REST}
     lines = []
     for verb, own in kinds.items():
         if own.any():
             where, times = places.within(own), extent(period[own], period_text)
-            lines.append(
-                f"{subject} {verb}{f' at {where}' * bool(where)}{f', with period {times}' * bool(times)}"
-                + f" and {extent(spikes[own])} spikes per burst" * (verb == "bursts")
-                + "."
-            )
+            line = f"{subject} {verb}{f' at {where}' * bool(where)}{f', with period {times}' * bool(times)}"
+            count = f" and {extent(spikes[own])} spikes per burst" if verb == "bursts" else ""
+            lines.append(f"{line}{count}.")
     headline = lines[:] if np.isfinite(period).any() else no_rhythm(status.tolist(), circuit)
     rows = [
         places.columns(point)

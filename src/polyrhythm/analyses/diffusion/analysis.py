@@ -4,10 +4,8 @@ from polyrhythm.analyses.diffusion.settings import DiffusionSettings
 from polyrhythm.analyses.table import Analysis, Cost
 from polyrhythm.analyses.task import Task
 
-RARE_CYCLES, SCOUT_CYCLES = (
-    1e6,
-    5e4,
-)  # that cost as much as an estimate at an effort of 1, and its preparation
+RARE_CYCLES = 1e6  # that cost as much as an estimate at an effort of 1
+SCOUT_CYCLES = 5e4  # and as its preparation
 
 
 def cost(task: Task) -> Cost:

@@ -13,7 +13,6 @@ from polyrhythm.circuit.model import Circuit
 from polyrhythm.datasets import POINT, cell_coordinate, variable
 from polyrhythm.events.names import FIVE
 from polyrhythm.flow.ensemble import Method, Noise
-from polyrhythm.flow.flow import Flow
 from polyrhythm.settings import Integration
 from polyrhythm.statuses import CUT_SHORT, OK, UNCLEAR_BURSTS, UNLIKE_DRIFTS, is_ok
 from polyrhythm.survey.launch import Launcher, uneven_lags
@@ -66,14 +65,11 @@ def _with_rare(
         best |= {rows[k]: each for k, each in direct.items() if is_ok(longer["status"].values[k])}
     value, error, method, why = zip(*(best.get(row, Estimate()) for row in range(len(points))), strict=True)
     merged = [new if is_ok(old) and new != OK else old for old, new in zip(status, why, strict=True)]
+    methods = np.array(method, object)
     return found.assign(
-        log10_D=variable(
-            POINT, np.array(value), "log10 of D, simulated or estimated; NaN if neither converged"
-        ),
+        log10_D=variable(POINT, list(value), "log10 of D, simulated or estimated; NaN if neither converged"),
         log10_D_error=variable(POINT, np.array(error), "standard error of log10_D"),
-        method=variable(
-            POINT, np.array(method, object), "of log10_D: direct, splitting, extrapolated or none"
-        ),
+        method=variable(POINT, methods, "of log10_D: direct, splitting, extrapolated or none"),
         status=found["status"].copy(data=np.array(merged, object)),
     )
 
@@ -128,7 +124,7 @@ def _walk(launcher: Launcher, walks: Walks, noise: Noise) -> np.ndarray:
         # A run that is past its last cycle waits for a silent cell, twice as long each time.
         until = ensemble.time + np.minimum(abs(walks.last - seen) + SPARE_CYCLES, BATCH) * cycle
         steps = np.where(ensemble.method == Method.RK4, FIXED_BATCH, ADAPTIVE_BATCH)
-        spikes = Flow(launcher.system).run(ensemble, until, noise._replace(keys=noise.keys[live]), steps)
+        spikes = launcher.flow.run(ensemble, until, noise.of(live), steps)
         walks.feed(live, bursts.onsets(spikes))
         unclear[live] = bursts.unclear.sum(axis=1) / walks.next[live]
         in_time = (ensemble.time < PATIENCE * foreseen[live]) | (ensemble.elapsed < CHEAP)
@@ -137,8 +133,8 @@ def _walk(launcher: Launcher, walks: Walks, noise: Noise) -> np.ndarray:
     return unclear
 
 
-def _by_point(of_lanes: np.ndarray) -> np.ndarray:
-    return of_lanes.reshape(-1, RUNS, *of_lanes.shape[1:])
+def _by_point(values: np.ndarray) -> np.ndarray:
+    return values.reshape(-1, RUNS, *values.shape[1:])
 
 
 def _dataset(launcher: Launcher, walks: Walks, settings: DiffusionSettings) -> xr.Dataset:
@@ -150,14 +146,10 @@ def _dataset(launcher: Launcher, walks: Walks, settings: DiffusionSettings) -> x
     periods = (moments[:, 0, 0] * settings.segment).astype(int)
     status = np.where(launcher.at.ok & (periods < settings.periods), CUT_SHORT, launcher.at.status)
     status[[drift_unlike(each) for each in of_runs]] = UNLIKE_DRIFTS
+    value = np.where(resolved, fit, np.maximum(fit, 0) + 2 * error)
     per_cycle = "cycles^2 per cycle"
     data = {
-        "D": variable(
-            POINT,
-            np.where(resolved, fit, np.maximum(fit, 0) + 2 * error),
-            "phase diffusion constant",
-            per_cycle,
-        ),
+        "D": variable(POINT, value, "phase diffusion constant", per_cycle),
         "D_error": variable(POINT, error, "standard error of D", per_cycle),
         "resolved": variable(POINT, resolved, "false: too little switching, and D is only an upper bound"),
         "periods": variable(POINT, periods, "cycles in the estimate"),
@@ -165,9 +157,8 @@ def _dataset(launcher: Launcher, walks: Walks, settings: DiffusionSettings) -> x
         "status": variable(POINT, status, "status of the point"),
     }
     if launcher.circuit.size != 3:
-        return xr.Dataset(
-            data, attrs={"switching": "not counted: waves and pacemakers are rhythms of three cells"}
-        )
+        note = "not counted: waves and pacemakers are rhythms of three cells"
+        return xr.Dataset(data, attrs={"switching": note})
     steps, time = _by_point(walks.steps).sum(axis=1), _by_point(walks.time).sum(axis=1)
     cycles, switches = steps.sum(axis=2) / 3, steps * (1 - np.eye(len(FIVE)))
     with np.errstate(invalid="ignore"):

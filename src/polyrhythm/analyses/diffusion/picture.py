@@ -16,6 +16,7 @@ from polyrhythm.report.style import MISSING, RHYTHMS, label, legend, swatches
 from polyrhythm.report.sweep import Sweep
 
 ESTIMATED = ListedColormap(colormaps["Blues"](np.linspace(0.2, 0.9, 256))).with_extremes(bad="none")
+METHODS = {"direct": ("o", "black"), "splitting": ("s", "C0"), "extrapolated": ("D", "C1")}
 DECADES = (1, 2, 3, 5, 10, 20, 30, 50, 100, 200, 300, 500, 1000, 3000)  # that the estimates' colour bar names
 
 
@@ -28,7 +29,10 @@ def diffusion(dataset: xr.Dataset) -> Figure:
             planes.draw(axes[0], part)
             planes.colour_bars(sweep.figure, axes[0])
         else:
-            (_logarithms if estimated(dataset).count() else _along_line)(axes[0], part, sweep.axes)
+            x = part[sweep.axes[0]].values if sweep.axes else np.zeros(1)
+            (_logarithms if estimated(dataset).count() else _along_line)(axes[0], x, part)
+            axes[0].set_xlabel(label(sweep.axes[0]) if sweep.axes else "")
+            axes[0].xaxis.set_visible(bool(sweep.axes))
         if "share" in part.data_vars:
             _switching(sweep.figure, axes[1], axes[2], part, sweep.axes)
     legend(sweep.figure, sweep.figure.axes, swatches(planes.missing if len(sweep.axes) == 2 else {}))
@@ -66,10 +70,9 @@ class Planes:
 
     def colour_bars(self, figure: FigureBase, axes: Any) -> None:
         """One above the other, beside these axes."""
+        simulated_colours = ScalarMappable(self.simulated, "viridis")
         if not self.estimated:
-            figure.colorbar(
-                ScalarMappable(self.simulated, "viridis"), ax=axes, label=DIFFUSION, extend="both"
-            )
+            figure.colorbar(simulated_colours, ax=axes, label=DIFFUSION, extend="both")
             return
         room = figure.colorbar(ScalarMappable(), ax=axes, aspect=10 + 10 * np.size(axes) ** 0.5).ax
         room.clear()
@@ -84,53 +87,27 @@ class Planes:
         lower.invert_yaxis()
         if self.any_simulated:
             upper = room.inset_axes((0, 0.53, 1, 0.47))
-            figure.colorbar(
-                ScalarMappable(self.simulated, "viridis"), upper, label="$D$, simulated", extend="both"
-            )
+            figure.colorbar(simulated_colours, upper, label="$D$, simulated", extend="both")
 
 
-def _logarithms(ax: Axes, part: xr.Dataset, swept: list[str]) -> None:
-    x = part[swept[0]].values if swept else np.zeros(1)
+def _logarithms(ax: Axes, x: np.ndarray, part: xr.Dataset) -> None:
     value, error, method = (np.atleast_1d(part[key].values) for key in ("log10_D", "log10_D_error", "method"))
-    for name, marker, colour in (
-        ("direct", "o", "black"),
-        ("splitting", "s", "C0"),
-        ("extrapolated", "D", "C1"),
-    ):
+    for name, (marker, colour) in METHODS.items():
         if (own := method == name).any():
             ax.errorbar(x[own], value[own], error[own], fmt=marker, color=colour, label=name)
-    if (own := np.isnan(value)).any():
-        ax.plot(
-            x[own],
-            0 * x[own] + 0.03,
-            "x",
-            color="0.5",
-            transform=ax.get_xaxis_transform(),
-            label="unresolved",
-        )
-    ax.set(xlabel=label(swept[0]) if swept else "", ylabel=rf"$\log_{{10}}$ {DIFFUSION}")
-    ax.xaxis.set_visible(bool(swept))
+    if len(unknown := x[np.isnan(value)]):
+        heights, across = np.full(len(unknown), 0.03), ax.get_xaxis_transform()
+        ax.plot(unknown, heights, "x", color="0.5", transform=across, label="unresolved")
+    ax.set_ylabel(rf"$\log_{{10}}$ {DIFFUSION}")
 
 
-def _along_line(ax: Axes, part: xr.Dataset, swept: list[str]) -> None:
-    x = part[swept[0]].values if swept else np.zeros(1)
+def _along_line(ax: Axes, x: np.ndarray, part: xr.Dataset) -> None:
     value, error, resolved = (np.atleast_1d(part[key].values) for key in ("D", "D_error", "resolved"))
-    if resolved.any():
-        ax.errorbar(
-            x[resolved], value[resolved], error[resolved], fmt="o", color="black", label="D and its error"
-        )
-    if not resolved.all():
-        ax.plot(
-            x[~resolved],
-            value[~resolved],
-            "v",
-            color="0.5",
-            fillstyle="none",
-            label="unresolved: upper bound",
-        )
+    if (own := resolved).any():
+        ax.errorbar(x[own], value[own], error[own], fmt="o", color="black", label="D and its error")
+    if (own := ~resolved).any():
+        ax.plot(x[own], value[own], "v", color="0.5", fillstyle="none", label="unresolved: upper bound")
     ax.set(yscale="log" if (value > 0).any() else "linear", ylabel=DIFFUSION)
-    ax.set_xlabel(label(swept[0]) if swept else "")
-    ax.xaxis.set_visible(bool(swept))
 
 
 def _switching(figure: Figure, left: Axes, right: Axes, part: xr.Dataset, swept: list[str]) -> None:
@@ -140,20 +117,14 @@ def _switching(figure: Figure, left: Axes, right: Axes, part: xr.Dataset, swept:
     cycles = part["cycles"].sum(swept).values
     switches = part["switches"].sum(swept).values
     bars = left.bar(short, part["share"].mean(swept).fillna(0), color=[RHYTHMS[name] for name in names])
-    left.bar_label(
-        bars,
-        [f"{time / out:.0f}" if out else "–" for time, out in zip(cycles, switches.sum(axis=1), strict=True)],
-    )
+    stays = (f"{time / out:.0f}" if out else "–" for time, out in zip(cycles, switches.sum(1), strict=True))
+    left.bar_label(bars, list(stays))
     left.set_xlabel("wave or pacemaker; on top, the mean stay in cycles")
-    left.set_ylabel(
-        f"share of the time\n({cycles.sum():.0f} of {part['periods'].sum():.0f} cycles had a rhythm)"
-    )
+    coverage = f"{cycles.sum():.0f} of {part['periods'].sum():.0f} cycles had a rhythm"
+    left.set_ylabel(f"share of the time\n({coverage})")
     left.margins(y=0.1)
     rates = np.where(switches > 0, switches / np.maximum(cycles, 1)[:, None], np.nan)
-    right.set(
-        xticks=range(5), xticklabels=short, yticks=range(5), yticklabels=short, xlabel="to", ylabel="from"
-    )
-    figure.colorbar(
-        right.imshow(rates, vmin=0, vmax=np.fmax.reduce(rates, None, initial=1e-9)),
-        label="switches per cycle (white: none)",
-    )
+    right.set(xticks=range(5), xticklabels=short, xlabel="to")
+    right.set(yticks=range(5), yticklabels=short, ylabel="from")
+    image = right.imshow(rates, vmin=0, vmax=np.fmax.reduce(rates, None, initial=1e-9))
+    figure.colorbar(image, label="switches per cycle (white: none)")

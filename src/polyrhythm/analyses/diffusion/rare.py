@@ -53,9 +53,8 @@ def estimates(
             found |= rates(again, known)
     best = {row: _estimate(each) for row, each in found.items()}
     unconverged = (statuses.RARE_UNCONVERGED, statuses.UNSEEN_SWITCH)
-    if settings.effort < SECOND_EFFORT and (
-        again := [row for row in best if best[row].status in unconverged]
-    ):
+    again = [row for row in best if best[row].status in unconverged]
+    if again and settings.effort < SECOND_EFFORT:
         best |= {row: _estimate(each) for row, each in rates(again, known, 1).items()}
     return list(best.values())
 

@@ -115,9 +115,8 @@ class Walks:
     def fit(self, run: int, lags: np.ndarray) -> None:
         """A fitted slope is linear in its data, so each segment adds its own; see `diffusion_constant`."""
         n = np.arange(1, self.segment + 1)
-        moved = (
-            lags[1:, 1:].reshape(-1, self.segment, lags.shape[1] - 1) - lags[: -1 : self.segment, None, 1:]
-        )
+        starts = lags[: -1 : self.segment, None, 1:]
+        moved = lags[1:, 1:].reshape(-1, self.segment, lags.shape[1] - 1) - starts
         weights = slope_weights(self.segment)
         own = (moved**2).sum(axis=2) @ weights
         strides = moved[:, -1] / self.segment

@@ -68,9 +68,8 @@ def floquet(
     ordered = Grid({name: np.unique(values) for name, values in axes.items()}, grid.defaults)
     symmetries = Symmetries(circuit, ordered)
     first_orbits = symmetries.distinct(first_orbits)
-    with start_auto(
-        circuit.network, first_orbits, Path(folder), settings.timeout, settings.work, grid
-    ) as auto:
+    network, folder = circuit.network, Path(folder)
+    with start_auto(network, first_orbits, folder, settings.timeout, settings.work, grid) as auto:
         along = max(ordered.axes, key=lambda name: len(ordered.axes[name]))
         found = GridOrbits(auto, ordered, along, symmetries)
         found.run(first_orbits, threads)
@@ -169,17 +168,14 @@ def dataset(rows: list[list[Result]], labels: list[str], cells: int) -> xr.Datas
     with np.errstate(divide="ignore"):
         exponent = np.log(abs(multipliers).max(axis=-1, initial=0)) / period
     dims = (POINT, "rhythm")
-    return xr.Dataset(
-        {
-            "period": variable(dims, period, "period", "time"),
-            "exponent": variable(dims, exponent, "leading control Floquet exponent", "1/time"),
-            "multiplier_re": variable((*dims, "mode"), multipliers.real, "control multiplier, real part"),
-            "multiplier_im": variable(
-                (*dims, "mode"), multipliers.imag, "control multiplier, imaginary part"
-            ),
-            "lag": variable((*dims, "cell"), lag, "lag of the onsets behind those of cell 1", "cycles"),
-            "spikes": variable((*dims, "cell"), spikes, "spikes in one period"),
-            "status": variable(dims, status, "found, no_orbit, uncoupled or failed"),
-        },
-        {"rhythm": variable("rhythm", labels, "rhythm"), **cell_coordinate(cells)},
-    )
+    modes, of_cells = (*dims, "mode"), (*dims, "cell")
+    data = {
+        "period": variable(dims, period, "period", "time"),
+        "exponent": variable(dims, exponent, "leading control Floquet exponent", "1/time"),
+        "multiplier_re": variable(modes, multipliers.real, "control multiplier, real part"),
+        "multiplier_im": variable(modes, multipliers.imag, "control multiplier, imaginary part"),
+        "lag": variable(of_cells, lag, "lag of the onsets behind those of cell 1", "cycles"),
+        "spikes": variable(of_cells, spikes, "spikes in one period"),
+        "status": variable(dims, status, "found, no_orbit, uncoupled or failed"),
+    }
+    return xr.Dataset(data, {"rhythm": variable("rhythm", labels, "rhythm"), **cell_coordinate(cells)})

@@ -7,6 +7,5 @@ from polyrhythm.report.stability import GROWTH, stability
 
 
 def floquet(dataset: xr.Dataset) -> Figure:
-    return stability(
-        dataset.assign({GROWTH: dataset["exponent"]}), "multiplier", "leading exponent (per time)"
-    )
+    growth = dataset.assign({GROWTH: dataset["exponent"]})
+    return stability(growth, "multiplier", "leading exponent (per time)")

@@ -4,7 +4,7 @@ Orbits are continued by shooting from each grid point to its neighbours, stable 
 where a reset grazes, so a simulated rhythm that is not reached is `failed`, and never `no_orbit`.
 """
 
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -38,9 +38,9 @@ def floquet(circuit: Circuit, grid: Grid, first_orbits: Sequence[FirstOrbit]) ->
         own = [each for each in own if entry.covers(each.firing.spikes)]
         if own and not any(each.flaw for each in own) and (entry.rhythm, index) not in spread.missed:
             return min(own, key=lambda orbit: float(orbit.radius))
-        return (
-            "uncoupled" if spread.uncoupled[index] else "failed" if entry.rhythm in simulated else "no_orbit"
-        )
+        if spread.uncoupled[index]:
+            return "uncoupled"
+        return "failed" if entry.rhythm in simulated else "no_orbit"
 
     rows = [[result(entry, nearest(ordered, point)[0]) for entry in entries] for point in grid.points()]
     found = dataset(rows, [entry.label for entry in entries], circuit.size)
@@ -53,9 +53,7 @@ class _Spread:
     def __init__(self, flow: Flow, grid: Grid) -> None:
         self.flow, self.grid = flow, grid
         self.uncoupled = np.reshape([falls_apart(flow.system, point) for point in grid.points()], grid.shape)
-        self.found: dict[Index, list[tuple[str, FiringOrbit]]] = {
-            index: [] for index in np.ndindex(grid.shape)
-        }
+        self.found: dict[Index, list[tuple[str, FiringOrbit]]] = defaultdict(list)
         self.missed: set[tuple[str, Index]] = set()  # where a simulated orbit could not be closed
         self.failures: set[str] = set()
         self.todo = deque[tuple[str, FiringOrbit, Index]]()  # each orbit with a point to carry it to

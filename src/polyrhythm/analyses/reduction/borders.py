@@ -22,9 +22,8 @@ def borders(circuit: Circuit, grid: Grid, reduced: xr.Dataset, settings: Reducti
     points, rows = grid.points().reshape(*grid.shape, len(grid.defaults)), []
     leading = reduced["eigenvalue_re"].isel(mode=0)
     leading = leading.isel({dim: np.argsort(leading[dim].values) for dim in leading.dims[:-1]})
-    curves = (
-        (k, ends) for k, name in enumerate(RHYTHMS) for ends in _crossings(leading.sel(rhythm=name).values)
-    )
+    planes = [leading.sel(rhythm=name).values for name in RHYTHMS]
+    curves = ((k, ends) for k, plane in enumerate(planes) for ends in _crossings(plane))
     for curve, (rhythm, ends) in enumerate(curves):
         rows += [(curve, rhythm, points[first], points[second]) for first, second in ends]
     index, rhythms = (np.array([row[k] for row in rows], int) for k in (0, 1))
@@ -39,9 +38,8 @@ def borders(circuit: Circuit, grid: Grid, reduced: xr.Dataset, settings: Reducti
 
     at = first
     if rows:
-        root = find_root(
-            growth, (0.0, 1.0), args=(np.arange(len(rows)),), tolerances={"xatol": 1e-3}, maxiter=20
-        )
+        every = np.arange(len(rows))
+        root = find_root(growth, (0.0, 1.0), args=(every,), tolerances={"xatol": 1e-3}, maxiter=20)
         (low, high), (below, above) = root.bracket, root.f_bracket
         share = np.where(root.success, low + (high - low) * below / (below - above), np.nan)
         at = first + share[:, None] * (second - first)

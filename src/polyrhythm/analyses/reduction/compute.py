@@ -60,16 +60,13 @@ def _refined(flow: LagFlow, point: int, found: Equilibria, strength: str) -> tup
     """One point, with as many phases and guesses as it needs."""
     cells = flow.circuit.size
     while flow.error[point] >= CONVERGED and flow.phases < MOST_PHASES:
-        flow, point = (
-            LagFlow(flow.circuit, flow.points[[point]], min(4 * flow.phases, MOST_PHASES), strength),
-            0,
-        )
+        flow = LagFlow(flow.circuit, flow.points[[point]], min(4 * flow.phases, MOST_PHASES), strength)
+        point = 0
     if flow.status[point] != OK:
         return found, flow.status[point]
     spiky, complete = flow.spiky[point], False
-    for density in (
-        BURSTER_DENSITIES.get(cells, DENSITIES[:2]) if spiky else DENSITIES[: 3 if cells <= 3 else 1]
-    ):
+    smooth_densities = DENSITIES[: 3 if cells <= 3 else 1]
+    for density in BURSTER_DENSITIES.get(cells, DENSITIES[:2]) if spiky else smooth_densities:
         starts, before = guesses(cells, density), len(found.lag)
         parts = np.array_split(starts, 1 + len(starts) // ROWS)
         lags = [_search(flow, np.array([point]), part, density)[0] for part in parts]
@@ -97,9 +94,8 @@ def _search(flow: LagFlow, batch: np.ndarray, starts: np.ndarray, density: int) 
 def _distinct(flow: LagFlow, point: int, lags: np.ndarray) -> Equilibria:
     lags = np.unique(on_circle(lags[np.isfinite(lags[:, 1])].round(8)), axis=0)
     # Of equilibria that only rounding tells apart, the first stays.
-    lags = np.delete(
-        lags, KDTree(lags, boxsize=1).query_pairs(SAME, np.inf, output_type="ndarray")[:, 1], axis=0
-    )
+    pairs = KDTree(lags, boxsize=1).query_pairs(SAME, np.inf, output_type="ndarray")
+    lags = np.delete(lags, pairs[:, 1], axis=0)
     jacobian = flow(np.full(len(lags), point), lags)[1]
     values = np.sort_complex(np.linalg.eigvals(jacobian))[:, ::-1]
     order = np.argsort(values[:, 0].real.round(6), kind="stable")
@@ -136,13 +132,11 @@ def _dataset(circuit: Circuit, status: np.ndarray, found: list[Equilibria], stre
     slot = np.array([[names.get(rhythm, -1) for rhythm in rhythms] for names in chosen])[..., None]
     rhythm_lag = np.where(slot >= 0, np.take_along_axis(lag, slot, axis=1), np.nan)
     rhythm_values = np.where(slot >= 0, np.take_along_axis(values, slot, axis=1), nothing)
-    kinds = stability_types(values)
+    kinds, index_sums = stability_types(values), [each.index_sum for each in found]
     units = f"per unit {strength} and time" if strength else "per time"
     data = {
         "status": variable(POINT, status, "status of the point"),
-        "index_sum": variable(
-            POINT, [each.index_sum for each in found], "sum of indices; 0 if none is missed"
-        ),
+        "index_sum": variable(POINT, index_sums, "sum of indices; 0 if none is missed"),
         "equilibria": variable(POINT, counts, "number of equilibria found"),
         "equilibrium_type": variable((POINT, "equilibrium"), kinds, "type"),
         "equilibrium_name": variable((POINT, "equilibrium"), named, "the rhythm that its lags show"),
@@ -152,10 +146,7 @@ def _dataset(circuit: Circuit, status: np.ndarray, found: list[Equilibria], stre
         ("equilibrium_", "equilibrium", lag, values),
     ):
         data[f"{prefix}lag"] = variable((POINT, dim, "cell"), lags, "phase lag behind cell 1", "cycles")
-        data[f"{prefix}eigenvalue_re"] = variable(
-            (POINT, dim, "mode"), modes.real, "eigenvalue, real part", units
-        )
-        data[f"{prefix}eigenvalue_im"] = variable(
-            (POINT, dim, "mode"), modes.imag, "eigenvalue, imaginary part", units
-        )
+        for key, part, about in (("re", modes.real, "real part"), ("im", modes.imag, "imaginary part")):
+            described = variable((POINT, dim, "mode"), part, f"eigenvalue, {about}", units)
+            data[f"{prefix}eigenvalue_{key}"] = described
     return xr.Dataset(data, cell_coordinate(circuit.size) | {"rhythm": variable("rhythm", rhythms, "rhythm")})

@@ -54,23 +54,19 @@ class LagFlow:
 
     def interaction(self, link: Connection, stride: int = 1) -> np.ndarray:
         """The spectrum of H, as (point, harmonic), from one phase in `stride`."""
-        circuit, receiver = self.circuit, self.cycles[link.receiver]
+        circuit, receiver, sender = self.circuit, self.cycles[link.receiver], self.cycles[link.sender]
         phases, adjoint = self.phases // stride, receiver.adjoint[:, ::stride]
-        post = dict(
-            zip(circuit.cells[link.receiver].y, np.moveaxis(receiver.orbit[:, ::stride], -1, 0), strict=True)
-        )
-        pre = dict(
-            zip(circuit.pre, np.moveaxis(self.cycles[link.sender].orbit[:, ::stride], -1, 0), strict=False)
-        )
+        post_orbit, pre_orbit = (np.moveaxis(end.orbit[:, ::stride], -1, 0) for end in (receiver, sender))
+        post = dict(zip(circuit.cells[link.receiver].y, post_orbit, strict=True))
+        pre = dict(zip(circuit.pre, pre_orbit, strict=False))
         gains = [rate.diff(INPUT).xreplace({INPUT: sp.S.Zero}) for rate in circuit.driven[link.receiver]]
         response = sum(adjoint[..., k] * gain for k, gain in enumerate(evaluate(gains, self.p | post)))
         terms = list(_separated(link.current, circuit.pre))
         if any(sent.has(*post) for _, sent in terms):
             # No sum of products, so no convolution: average shift by shift.
             shifted = ({y: np.roll(values, -k, axis=1) for y, values in pre.items()} for k in range(phases))
-            means = [
-                (response * evaluate([link.current], self.p | post | at)[0]).mean(axis=1) for at in shifted
-            ]
+            currents = (evaluate([link.current], self.p | post | at)[0] for at in shifted)
+            means = [(response * current).mean(axis=1) for current in currents]
             return np.fft.rfft(np.column_stack(means))
         spectra = (
             np.fft.rfft(response * a).conj() * np.fft.rfft(b + 0 * response)

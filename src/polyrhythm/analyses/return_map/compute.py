@@ -79,9 +79,8 @@ def _geometry(launcher: Launcher, point: int, settings: ReturnMapSettings) -> xr
     lags = lag_grid(settings.grid, 3)
     starts = launcher.states(np.full(len(lags), point), lags)
     trajectories = np.concatenate([lags[:, None], along(starts, settings.cycles, fine=1)], axis=1)
-    paths = {
-        "trajectory": variable("start cycle cell", trajectories.astype("f4"), "lags of each cycle", "cycles")
-    }
+    about = "lags of each cycle"
+    paths = {"trajectory": variable("start cycle cell", trajectories.astype("f4"), about, "cycles")}
     if not settings.geometry:
         return xr.Dataset(paths)
 
@@ -97,12 +96,10 @@ def _geometry(launcher: Launcher, point: int, settings: ReturnMapSettings) -> xr
 
     saddles = fixed[kinds == "saddle"]
     owner = np.full(len(saddles), point)
-    direction = leading_directions(
-        launcher.flow, launcher.precise(owner, saddles.state, 0), launcher.free[owner], saddles
-    )
-    direction *= OFFSET / abs(direction / (launcher.at.high - launcher.at.low)[point]).max(
-        axis=1, keepdims=True
-    )
+    ensemble = launcher.precise(owner, saddles.state, 0)
+    direction = leading_directions(launcher.flow, ensemble, launcher.free[owner], saddles)
+    swing = launcher.at.high[point] - launcher.at.low[point]
+    direction *= OFFSET / abs(direction / swing).max(axis=1, keepdims=True)
     outgoing = along(np.concatenate([saddles.state + direction, saddles.state - direction]), LENGTH)
     separatrices = np.concatenate([outgoing, _incoming(launcher, point, saddles)])
     saddle = np.tile(np.flatnonzero(kinds == "saddle"), 4)
@@ -112,31 +109,22 @@ def _geometry(launcher: Launcher, point: int, settings: ReturnMapSettings) -> xr
 
     names = attractor_names(fixed.lag)
     sides = np.repeat(np.array(["unstable", "stable"], object), 2 * len(saddles))
-    return xr.Dataset(
-        paths
-        | {
-            "lag": lag("fixed_point", fixed.lag, "lags of the fixed point"),
-            "name": variable("fixed_point", names, "the rhythm that its lags show"),
-            "type": variable("fixed_point", kinds, "type"),
-            "period": variable("fixed_point", fixed.period, "period", "time"),
-            "multiplier_re": variable("fixed_point mode", control.real, "control multiplier, real part"),
-            "multiplier_im": variable("fixed_point mode", control.imag, "control multiplier, imaginary part"),
-            "other_multiplier": variable(
-                "fixed_point",
-                abs(fixed.multipliers[:, 2:]).max(axis=1, initial=0),
-                "largest other multiplier",
-            ),
-            "index_sum": variable(
-                (), float(fixed.index.sum()), "sum of indices; 0 if no fixed point is missed"
-            ),
-            "separatrix": lag("branch step", separatrices, "lags along a separatrix, from its saddle"),
-            "separatrix_kind": variable("branch", sides, "the manifold that it is part of"),
-            "separatrix_saddle": variable("branch", saddle.astype(float), "index of its fixed point"),
-            "invariant_circle": lag(
-                "circle step", circles, "lags of successive cycles on an invariant circle"
-            ),
-        }
-    )
+    other = abs(fixed.multipliers[:, 2:]).max(axis=1, initial=0)
+    data = {
+        "lag": lag("fixed_point", fixed.lag, "lags of the fixed point"),
+        "name": variable("fixed_point", names, "the rhythm that its lags show"),
+        "type": variable("fixed_point", kinds, "type"),
+        "period": variable("fixed_point", fixed.period, "period", "time"),
+        "multiplier_re": variable("fixed_point mode", control.real, "control multiplier, real part"),
+        "multiplier_im": variable("fixed_point mode", control.imag, "control multiplier, imaginary part"),
+        "other_multiplier": variable("fixed_point", other, "largest other multiplier"),
+        "index_sum": variable((), float(fixed.index.sum()), "sum of indices; 0 if no fixed point is missed"),
+        "separatrix": lag("branch step", separatrices, "lags along a separatrix, from its saddle"),
+        "separatrix_kind": variable("branch", sides, "the manifold that it is part of"),
+        "separatrix_saddle": variable("branch", saddle.astype(float), "index of its fixed point"),
+        "invariant_circle": lag("circle step", circles, "lags of successive cycles on an invariant circle"),
+    }
+    return xr.Dataset(paths | data)
 
 
 def _is_smooth(launcher: Launcher, point: int) -> bool:
@@ -152,9 +140,8 @@ def _incoming(launcher: Launcher, point: int, saddles: FixedPoints) -> np.ndarra
     if not len(saddles) or launcher.at.gap[point].any() or (back := _inverse_step(launcher, point)) is None:
         return curves
     centre = saddles.lag[:, 1:]
-    jacobian = np.stack(
-        [(back(centre + d) - back(centre - d)) / (2 * OFFSET) for d in OFFSET * np.eye(2)], axis=-1
-    )
+    slopes = [(back(centre + d) - back(centre - d)) / (2 * OFFSET) for d in OFFSET * np.eye(2)]
+    jacobian = np.stack(slopes, axis=-1)
     values, vectors = np.linalg.eig(jacobian)
     direction = vectors[np.arange(len(centre)), :, values.real.argmax(axis=1)].real
     at = np.concatenate([centre + OFFSET * direction, centre - OFFSET * direction])

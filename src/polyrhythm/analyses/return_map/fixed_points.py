@@ -2,6 +2,7 @@
 
 import itertools
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
@@ -31,6 +32,12 @@ class FixedPoints(PeriodicOrbit):
     @property
     def index(self) -> np.ndarray:
         return np.sign(np.prod(1 - self.multipliers, axis=1).real).astype(int)
+
+    def distinct(self, radius: float) -> Self:
+        return self[group(np.column_stack([self.lag, np.log(self.period)]), radius)[0]]
+
+    def in_order(self) -> Self:
+        return self[np.lexsort(self.lag.round(4).T[::-1])]
 
 
 def follow(
@@ -85,9 +92,8 @@ def fixed_points(
     """All that the search finds at one parameter point. `attractors` holds states on stable ones."""
     circuit, states = launcher.circuit, attractors
     orders = itertools.permutations(range(circuit.size))
-    images = [
-        each.state for order in orders if (each := symmetry(circuit, order, launcher.at.point[[point]])[0])
-    ]
+    symmetries = (symmetry(circuit, order, launcher.at.point[[point]])[0] for order in orders)
+    images = [each.state for each in symmetries if each]
     # Synchrony and the waves are always tried: at weak coupling, noise can throw the rough search off them.
     evenly_spaced = np.outer(*2 * [np.arange(circuit.size)]) / circuit.size % 1
     for density in densities:
@@ -95,16 +101,11 @@ def fixed_points(
         lags = roughly_fixed(launcher, np.full(len(lags), point), lags, 2 / density)
         lags = lags[np.isfinite(lags[:, 1])]
         lags = np.concatenate([lags[group(lags, ROUGHLY_SAME)[0]], evenly_spaced])
-        found = _distinct(
-            launcher,
-            point,
-            np.concatenate([states, launcher.states(np.full(len(lags), point), lags)]),
-            refine=False,
-        )
+        starts = np.concatenate([states, launcher.states(np.full(len(lags), point), lags)])
+        found = _distinct(launcher, point, starts, refine=False)
         if len(found):
-            found = _distinct(
-                launcher, point, np.concatenate([found.state[:, image] for image in images]), refine=False
-            )
+            mirrored = np.concatenate([found.state[:, image] for image in images])
+            found = _distinct(launcher, point, mirrored, refine=False)
             found = _distinct(launcher, point, found.state, refine=True)
         if found.index.sum() == 0:
             break
@@ -118,7 +119,4 @@ def _distinct(launcher: Launcher, point: int, states: np.ndarray, refine: bool) 
     orbits = orbits[orbits.converged & known]
     lag = follow(launcher, np.full(len(orbits), point), orbits.state, 1, 4 * FINE)[:, 0]
     found = FixedPoints(**vars(orbits), lag=on_circle(lag, snap=SAME))[np.isfinite(lag).all(axis=1)]
-    found = found[
-        group(np.column_stack([found.lag, np.log(found.period)]), SAME if refine else ROUGHLY_SAME)[0]
-    ]
-    return found[np.lexsort(found.lag.round(4).T[::-1])]
+    return found.distinct(SAME if refine else ROUGHLY_SAME).in_order()

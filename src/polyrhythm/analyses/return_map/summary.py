@@ -18,12 +18,10 @@ def return_map(dataset: xr.Dataset, circuit: Circuit) -> Findings:
     places, rows = Places(dataset), []
     names, types = (places.flat(dataset[key]) for key in ("name", "type"))
     for point in evenly(places.size, MOST_ROWS):
-        stable = [
-            name for name, kind in zip(names[point], types[point], strict=True) if kind.startswith("stable")
-        ]
+        points = zip(names[point], types[point], strict=True)
+        stable = [name for name, kind in points if kind.startswith("stable")]
         counts = [f"{count} × {kind}" for kind, count in Counter(filter(None, types[point])).items()]
         rows.append(places.columns(point) | {"fixed points": listed(counts), "stable": listed(stable)})
-    headline = (
-        [] if places.swept else [f"Fixed points of the return map: {rows[0]['fixed points'] or 'none'}."]
-    )
+    sentence = f"Fixed points of the return map: {rows[0]['fixed points'] or 'none'}."
+    headline = [] if places.swept else [sentence]
     return Findings("Return map", headline, [markdown.paragraph(ABOUT), markdown.table(rows)])

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import sympy as sp
 
 from polyrhythm.analyses.return_map.fixed_points import (
     DENSITIES,
@@ -16,7 +17,7 @@ from polyrhythm.analyses.return_map.fixed_points import (
 from polyrhythm.circuit.model import Circuit
 from polyrhythm.continuation.closing import FiringOrbit
 from polyrhythm.continuation.shooting import Line
-from polyrhythm.lags import group, on_circle
+from polyrhythm.lags import on_circle
 from polyrhythm.survey.launch import Launcher
 
 WEAK = 0.05  # of the coupling: enough to tame the paper's strongest, and to keep the lags' drift above noise
@@ -48,26 +49,22 @@ def completed(launcher: Launcher, point: int, found: FixedPoints) -> FixedPoints
             if np.isclose(done, start.period, rtol=COPIES, atol=0).any():
                 continue
             new = _fixed_point(line, start, back) or found[:0]
-            both = FixedPoints.joined([_with_nodes(found, new.spans.shape[1]), new])
-            both = both[group(np.column_stack([both.lag, np.log(both.period)]), SAME)[0]]
+            both = FixedPoints.joined([_with_nodes(found, new.spans.shape[1]), new]).distinct(SAME)
             if len(both) == len(found):
                 done += [float(start.period), *new.period]
             found = both
-    return found[np.lexsort(found.lag.round(4).T[::-1])]
+    return found.in_order()
 
 
 def _strengths(circuit: Circuit) -> np.ndarray:
     """Which parameters switch a connection off at zero, and leave the cells alone."""
     currents = {link.weight * link.current for link in circuit.connections}
     in_cells = {symbol for cell in circuit.parts for rate in cell.rates for symbol in rate.free_symbols}
-    return np.array(
-        [
-            symbol not in in_cells
-            and any(each.has(symbol) and each.subs(symbol, 0) == 0 for each in currents)
-            for symbol in circuit.network.p
-        ],
-        bool,
-    )
+
+    def switches_off(symbol: sp.Symbol) -> bool:
+        return any(each.has(symbol) and each.subs(symbol, 0) == 0 for each in currents)
+
+    return np.array([symbol not in in_cells and switches_off(symbol) for symbol in circuit.network.p], bool)
 
 
 def _with_nodes(orbits: FixedPoints, count: int) -> FixedPoints:

@@ -15,9 +15,8 @@ def cost(task: Task) -> Cost:
     pulses = settings.phases * (2 * settings.sizes + SCANS) * task.circuit.size
     cycles = CYCLES_PER_PULSE * (settings.grid**2 + pulses)
     cycles += UNLIKE_ATTRACTORS * NOISY_CYCLES * settings.effort * (settings.sigma > 0)
-    return Cost(
-        seconds=cycles * task.cycle_seconds, memory=100 * (settings.grid**2 * task.variables + pulses)
-    )
+    memory = 100 * (settings.grid**2 * task.variables + pulses)
+    return Cost(seconds=cycles * task.cycle_seconds, memory=memory)
 
 
 def check(task: Task) -> None:

@@ -43,9 +43,8 @@ def at_a_point(sweep: Sweep) -> None:
     mapped = mapped[np.unique(first_mirror_image(part)[mapped], return_index=True)[1]]
     nodes, rows = (_largest(part, *own) for own in ((slots, MOST_NODES), (mapped, MOST_ROWS)))
     for shown, found, what in ((nodes, slots, "graph"), (rows, mapped, "maps")):
-        sweep.notes += [f"{what} of the {len(shown)} largest of {len(found)} rhythms"] * (
-            len(found) > len(shown)
-        )
+        if len(found) > len(shown):
+            sweep.notes.append(f"{what} of the {len(shown)} largest of {len(found)} rhythms")
     columns = min(part.sizes["cell"], MOST_COLUMNS)
     heights = [GRAPH_INCHES * _flattening(nodes)] + [MAP_INCHES] * len(rows)
     _, (graph,) = next(sweep.rows(1, WIDTH, sum(heights)))
@@ -63,9 +62,8 @@ def at_a_point(sweep: Sweep) -> None:
     if len(rows):
         reached = np.unique(part["map_target"].values[rows])
         outcomes = {f"to {words[slot]}": colours[slot] for slot in reached[reached >= 0][: 2 * MOST_NODES]}
-        patches = swatches(
-            {"returns": STAYS} | outcomes | ({"did not settle": MISSING} if -1 in reached else {})
-        )
+        unsettled = {"did not settle": MISSING} if -1 in reached else {}
+        patches = swatches({"returns": STAYS} | outcomes | unsettled)
         patches[0].set(edgecolor="0.4", linewidth=0.4)
         key += [Line2D([], [], label="smallest pulse", **STAR)] * bool(part["pulse"][rows].count()) + patches
     legend(sweep.figure, extra=key, columns=3)
@@ -99,21 +97,13 @@ def _graph(ax: Axes, part: xr.Dataset, nodes: np.ndarray, words: list[str], colo
     if not len(nodes):
         ax.text(0, 0, "no attractor was found", ha="center")
     angles = np.pi * (1 - 2 * np.arange(len(nodes)) / max(1, len(nodes)))
-    places = dict(
-        zip(nodes.tolist(), np.c_[1.5 * np.cos(angles) * (len(nodes) > 1), 1.2 * np.sin(angles)], strict=True)
-    )
+    ellipse = np.c_[1.5 * np.cos(angles) * (len(nodes) > 1), 1.2 * np.sin(angles)]
+    places = dict(zip(nodes.tolist(), ellipse, strict=True))
     key: dict[str, dict] = {}
     for slot, place in places.items():
-        own, dark = part.isel(attractor=slot), sum(to_rgb(colours[slot])) < 1.6
+        own, ink = part.isel(attractor=slot), "white" if sum(to_rgb(colours[slot])) < 1.6 else "black"
         ax.plot(*place, "o", markersize=16, color=colours[slot], zorder=3)
-        ax.text(
-            place[0],
-            place[1],
-            str(slot),
-            ha="center",
-            va="center_baseline",
-            color="white" if dark else "black",
-        )
+        ax.text(place[0], place[1], str(slot), ha="center", va="center_baseline", color=ink)
         side = 1 if place[0] > -1e-9 else -1
         text = "\n".join([_wrapped(words[slot].partition(": ")[2], 26), *_facts(own, slot)])
         beside = {"textcoords": "offset points", "ha": "left" if side > 0 else "right", "size": 6.5}

@@ -37,12 +37,9 @@ def robustness(
         extended.append(np.array(attractors))
     listed = padded(extended, EMPTY)
     data, coords = attractor_variables(fates, listed, basin)
-    under_noise = stacked(
-        lifetimes(circuit, points, extended, rhythms_at(fates, listed), settings, integration)
-    )
-    return with_remarks(
-        xr.Dataset({**data, **stacked(parts), **under_noise}, coords, fates.launcher.precision)
-    )
+    under_noise = lifetimes(circuit, points, extended, rhythms_at(fates, listed), settings, integration)
+    found = xr.Dataset({**data, **stacked(parts), **stacked(under_noise)}, coords, fates.launcher.precision)
+    return with_remarks(found)
 
 
 def _try_pulses(point: Point, attractors: list[int], starts: np.ndarray) -> None:

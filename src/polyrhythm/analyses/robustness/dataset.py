@@ -9,30 +9,20 @@ from polyrhythm import statuses
 from polyrhythm.analyses.robustness.point import Point
 from polyrhythm.datasets import variable
 
-OF_VARIABLE = "unit of the variable"
+UNIT, PERIODS = "unit of the variable", "full periods"
 MAP = ("attractor", "cell", "map_row", "map_column")
 # Each variable's dimensions, value where there is none, long name and unit.
 FIELDS = {
-    "pulse": (
-        MAP[:1],
-        np.nan,
-        "smallest kick to an onset variable that leads to another attractor",
-        OF_VARIABLE,
-    ),
+    "pulse": (MAP[:1], np.nan, "smallest kick to an onset variable that leads to another attractor", UNIT),
     "pulse_cell": (MAP[:1], 0, "cell that takes the pulse; 0 if there is none", "1"),
-    "pulse_phase": (MAP[:1], np.nan, "time from phase 0 to the pulse", "full periods"),
-    "pulse_window": (
-        MAP[:1],
-        np.nan,
-        "width of the phases at which it was seen to switch so",
-        "full periods",
-    ),
+    "pulse_phase": (MAP[:1], np.nan, "time from phase 0 to the pulse", PERIODS),
+    "pulse_window": (MAP[:1], np.nan, "width of the phases at which it was seen to switch so", PERIODS),
     "pulse_target": (MAP[:1], -1, "index of the attractor that follows; -1 if there is none", "1"),
-    "pulse_bound": (MAP[:1], np.nan, "least size that switched, in however narrow a window", OF_VARIABLE),
+    "pulse_bound": (MAP[:1], np.nan, "least size that switched, in however narrow a window", UNIT),
     "pulse_status": (MAP[:1], "", "status of the attractor's pulse", "1"),
     "phase_zero": (("attractor", "variable"), np.nan, "state at phase 0", "1"),
-    "map_size": (MAP[1:3], np.nan, "size of the pulses in a row of the maps", OF_VARIABLE),
-    "map_phase": ((*MAP[:2], MAP[3]), np.nan, "phase of the pulses in a column of a map", "full periods"),
+    "map_size": (MAP[1:3], np.nan, "size of the pulses in a row of the maps", UNIT),
+    "map_phase": ((*MAP[:2], MAP[3]), np.nan, "phase of the pulses in a column of a map", PERIODS),
     "map_target": (MAP, np.int16(-1), "index of the attractor that follows a pulse; -1 if unknown", "1"),
 }
 
@@ -69,9 +59,8 @@ def with_remarks(found: xr.Dataset) -> xr.Dataset:
     status = found["status"].values
     for point, own in enumerate(each):
         # That no pulse switches an attractor is a result.
-        remarks = [
-            text.removeprefix("ok; ") for text in own if text not in ("", statuses.OK, statuses.NO_PULSE)
-        ]
+        plain = ("", statuses.OK, statuses.NO_PULSE)
+        remarks = [text.removeprefix("ok; ") for text in own if text not in plain]
         status[point] = "; ".join([status[point], *dict.fromkeys(remarks)])
         status[point] = re.sub(r"basins\.(work|cycles)", "robustness.work", status[point])
     return found

@@ -41,25 +41,19 @@ def _dataset(found: Switching, attractors: np.ndarray) -> xr.Dataset:
     slots, count = np.flatnonzero(attractors >= 0), len(attractors)
     kept = found.status != statuses.RARE_UNCONVERGED
     numbers, texts = np.full((3, count), np.nan), np.full((2, count), "", object)
-    numbers[:, slots[kept]] = np.array([-found.log10_escape, found.log10_escape_error, found.tolerance])[
-        :, kept
-    ]
+    measured = np.array([-found.log10_escape, found.log10_escape_error, found.tolerance])
+    numbers[:, slots[kept]] = measured[:, kept]
     texts[0, slots[kept]], texts[1, slots] = found.method[kept], found.status
     rate = np.full((count, count), np.nan)
     rate[np.ix_(slots[kept], slots)] = found.log10_rate[kept]
     (lifetime, error, tolerance), (method, status) = numbers, texts
     noise = "unit of the variable per square root of time"
-    return xr.Dataset(
-        {
-            "log10_lifetime": variable("attractor", lifetime, "log10 of the mean cycles to a switch or slip"),
-            "log10_lifetime_error": variable("attractor", error, "standard error of log10_lifetime"),
-            "noise_tolerance": variable(
-                "attractor", tolerance, "noise at which it lasts so many cycles", noise
-            ),
-            "log10_rate": variable(
-                "attractor target", rate, "log10 of the switches per cycle; -inf: none seen"
-            ),
-            "lifetime_method": variable("attractor", method, "how the lifetime was estimated"),
-            "lifetime_status": variable("attractor", status, "status of the attractor's lifetime"),
-        }
-    )
+    data = {
+        "log10_lifetime": variable("attractor", lifetime, "log10 of the mean cycles to a switch or slip"),
+        "log10_lifetime_error": variable("attractor", error, "standard error of log10_lifetime"),
+        "noise_tolerance": variable("attractor", tolerance, "noise at which it lasts so many cycles", noise),
+        "log10_rate": variable("attractor target", rate, "log10 of the switches per cycle; -inf: none seen"),
+        "lifetime_method": variable("attractor", method, "how the lifetime was estimated"),
+        "lifetime_status": variable("attractor", status, "status of the attractor's lifetime"),
+    }
+    return xr.Dataset(data)

@@ -88,10 +88,8 @@ class Phased:
     def course(self, cell: np.ndarray, size: np.ndarray, phase: np.ndarray) -> Course:
         """The first cycles after these pulses."""
         cycle, ensemble = self.period / self.cycles, self.precise(self.kicked(cell, size, phase), TOLERANCE)
-        ensemble.time[:], end = (
-            self.period * phase,
-            np.full(len(phase), self.period + cycle * (LOOKS[-1] + SIGHT)),
-        )
+        ensemble.time[:] = self.period * phase
+        end = np.full(len(phase), self.period + cycle * (LOOKS[-1] + SIGHT))
         spikes = self.flow.run(ensemble, end, attempts=ensemble.steps_allowed(end))
         self.charge(ensemble)
         state = np.where((ensemble.time < end)[:, None], np.nan, ensemble.state)

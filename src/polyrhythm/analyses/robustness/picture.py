@@ -30,15 +30,12 @@ def robustness(dataset: xr.Dataset) -> Figure:
 def _kinds(dataset: xr.Dataset) -> xr.DataArray:
     """Each attractor in words that its mirror images share; empty where there is none."""
     name, counted, slots = dataset["name"], has_bursts(dataset), dataset.sizes["attractor"]
-    first, pattern = (
-        first_mirror_image(dataset).reshape(-1, slots),
-        dataset["pattern"].values.reshape(-1, slots),
-    )
+    first = first_mirror_image(dataset).reshape(-1, slots)
+    pattern = dataset["pattern"].values.reshape(-1, slots)
     words, used = np.full(first.shape, "", object), np.flatnonzero(~np.isin(name.values, ["", "unresolved"]))
     for point, slot, each in zip(*np.divmod(used, slots), attractors(dataset, used), strict=True):
-        words[point, slot] = each.shared_words(
-            counted, min(pattern[point, first[point] == first[point, slot]])
-        )
+        images = first[point] == first[point, slot]
+        words[point, slot] = each.shared_words(counted, min(pattern[point, images]))
     return name.copy(data=words.reshape(name.shape))
 
 

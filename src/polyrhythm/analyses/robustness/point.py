@@ -73,9 +73,8 @@ class Point:
 
     def found(self) -> list[int]:
         """All attractors that the search has come upon at this point, by starts or by pulses."""
-        return np.setdiff1d(
-            np.flatnonzero(self.catalogue.owner == self.point), self.search.irregular.doubted
-        ).tolist()
+        own = np.flatnonzero(self.catalogue.owner == self.point)
+        return np.setdiff1d(own, self.search.irregular.doubted).tolist()
 
     def largest(self, codes: list[int]) -> np.ndarray:
         """Each cell's largest pulse, from the range that it covers alone and on these attractors."""

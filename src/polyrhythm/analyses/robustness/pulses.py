@@ -40,9 +40,8 @@ class PulseSearch(Scanner):
     def map(self, cell: int, sizes: np.ndarray, phases: np.ndarray) -> np.ndarray:
         """The outcomes (size, phase) of pulses to this cell."""
         self.largest[cell] = abs(sizes).max()
-        fate = self.fates(
-            Trials.along(np.array(cell), sizes[:, None], phases[: 1 if self.orbit.rests else None])
-        )
+        tried = phases[:1] if self.orbit.rests else phases
+        fate = self.fates(Trials.along(np.array(cell), sizes[:, None], tried))
         return np.broadcast_to(fate.reshape(len(sizes), -1), (len(sizes), len(phases)))
 
     def smallest(self) -> Window | None:
@@ -128,18 +127,15 @@ class PulseSearch(Scanner):
         self.wait = max(self.wait, WAITS[1])
         for _ in range(TIP_ROUNDS):
             least = self.tip()
-            phases = (
-                least.phase + np.linspace(-1, 1, len(UNDER_THE_TIP))[None] * TIP_REACH / self.orbit.cycles
-            )
-            self.fates(Trials.along(least.cell, least.size * (1 + TIP_HEIGHT / 2), phases))
+            offsets = np.linspace(-1, 1, len(UNDER_THE_TIP))[None] * TIP_REACH / self.orbit.cycles
+            self.fates(Trials.along(least.cell, least.size * (1 + TIP_HEIGHT / 2), least.phase + offsets))
             least = self.tip()
             self.fates(Trials.along(least.cell, least.size * UNDER_THE_TIP[None], least.phase))
             if self.least_switching > abs(least.size) * (1 - PRECISION):
                 break
         least = self.tip()
-        column = Trials.along(
-            least.cell, least.size * np.arange(1, ENOUGH, THINNEST / 2.5)[None], least.phase
-        )
+        sizes = least.size * np.arange(1, ENOUGH, THINNEST / 2.5)
+        column = Trials.along(least.cell, sizes[None], least.phase)
         bands = self.windows(column, self.precise_fates(column, TIP_CYCLES))
         self.across(sorted(bands, key=lambda each: -each.extent))
         if (best := self.confirm()) and abs(best.size) > ENOUGH * abs(least.size):
@@ -173,21 +169,17 @@ class PulseSearch(Scanner):
             certain = [each for each in self.confirmed if each.certain and abs(each.size) <= ENOUGH * least]
             best = next(iter(_best_first(certain or self.confirmed)), None)
             limit = abs(best.size) / (1 + 1.5 * PRECISION) if best and best.certain else ENOUGH * least
-            if not (
-                tried := _best_first([each for each in self.candidates if abs(each.size) < limit])[:TRIES]
-            ):
+            tried = _best_first([each for each in self.candidates if abs(each.size) < limit])[:TRIES]
+            if not tried:
                 return best
             self.candidates = [each for each in self.candidates if each not in tried]
             cell, size, phase, *_ = (np.array(each)[:, None] for each in zip(*tried, strict=True))
             around = Trials.along(cell, size * (1 + THINNEST * AROUND[0]), phase + self.narrowest * AROUND[1])
             fates = self.precise_fates(around, CONFIRMING_CYCLES).reshape(len(tried), -1)
-            self.confirmed += [
-                each._replace(
-                    phase=each.phase % 1, target=int(np.bincount(own).argmax()), certain=not np.ptp(own)
-                )
-                for each, own in zip(tried, fates, strict=True)
-                if self.switched(own).all()
-            ]
+            for each, own in zip(tried, fates, strict=True):
+                if self.switched(own).all():
+                    target, agreed = int(np.bincount(own).argmax()), not np.ptp(own)
+                    self.confirmed.append(each._replace(phase=each.phase % 1, target=target, certain=agreed))
             if len(self.confirmed) > 2 * TRIES:  # then the target is a matter of chance throughout
                 self.candidates = [each for each in self.candidates if abs(each.size) < least / ENOUGH]
 

@@ -1,11 +1,11 @@
 """Pulses along lines through the plane of phase and size, closer together where their effects differ."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from polyrhythm.analyses.robustness.phased import Phased
+from polyrhythm.analyses.robustness.phased import Course, Phased
 from polyrhythm.attractors.trajectories import Unsettled
 from polyrhythm.tables import Table
 
@@ -85,12 +85,10 @@ class Scanner:
         """These lines with further pulses where those may matter, and the fates of all."""
         most = MOST_GROWTH * len(trials) // (trials.line[-1] + 1)
         course = self.orbit.course(trials.cell, trials.size, trials.phase)
-        state, marks = course.state, course.marks
-        while len(new := self.between(trials, abs(np.diff(marks, axis=0)).max(axis=1) > APART, most)):
-            course = self.orbit.course(new.cell, new.size, new.phase)
+        while len(new := self.between(trials, abs(np.diff(course.marks, axis=0)).max(axis=1) > APART, most)):
             trials, order = _joined(trials, new)
-            state, marks = np.vstack([state, course.state])[order], np.vstack([marks, course.marks])[order]
-        fate = self.fates(trials, state)
+            course = Course.joined([course, self.orbit.course(new.cell, new.size, new.phase)])[order]
+        fate = self.fates(trials, course.state)
         # A switch by one pulse alone may lie in a window or in a sliver.
         while len(new := self.between(trials, self.beside_doubtful(trials, fate), 2 * most)):
             trials, order = _joined(trials, new)
@@ -124,9 +122,8 @@ class Scanner:
     def between(self, trials: Trials, wanted: np.ndarray, most: int) -> Trials:
         """Further trials in the wanted intervals between neighbours, on lines with fewer than `most`."""
         rows = np.flatnonzero(wanted & (np.diff(trials.line) == 0))
-        rows = rows[
-            (self.extent(trials, rows, rows + 1) > 0.5) & (np.bincount(trials.line)[trials.line[rows]] < most)
-        ]
+        has_room = np.bincount(trials.line)[trials.line[rows]] < most
+        rows = rows[(self.extent(trials, rows, rows + 1) > 0.5) & has_room]
         new, shares = trials[rows.repeat(SPLIT - 1)], np.arange(1, SPLIT) / SPLIT
         new.size += np.outer(np.diff(trials.size)[rows], shares).ravel()
         new.phase += np.outer(np.diff(trials.phase)[rows], shares).ravel()
@@ -151,6 +148,6 @@ class Scanner:
 
 def _joined(old: Trials, new: Trials) -> tuple[Trials, np.ndarray]:
     """All trials in order, and where each stood among the old ones followed by the new."""
-    both = Trials(*(np.append(getattr(old, each.name), getattr(new, each.name)) for each in fields(old)))
+    both = Trials.joined([old, new])
     order = np.lexsort((abs(both.size), both.phase, both.line))
     return both[order], order

@@ -15,6 +15,7 @@ from polyrhythm.survey.launch import Launcher, uneven_lags
 from polyrhythm.survey.noise import noise_for, shorten_steps
 from polyrhythm.survey.onsets import OnsetFilter, measure_bursts
 from polyrhythm.survey.recording import record
+from polyrhythm.tables import counted
 
 SAMPLES = 100  # per uncoupled period, at least
 BURST_SAMPLES = 100_000  # the same of bursts under rk4: every step, unless so many would fill the memory
@@ -49,16 +50,11 @@ def traces(
         "threshold": 0.0 if angle else threshold,
         **launcher.precision,
     }
-    angles = np.isin(launcher.voltages, launcher.system.angles)
+    thresholds = np.where(np.isin(launcher.voltages, launcher.system.angles), 0, at.threshold)
     return found.assign(
         status=variable(POINT, status, "status of the point"),
         gap=variable((POINT, "cell"), at.gap, "a longer interval between spikes ends a burst", "time"),
-        threshold=variable(
-            (POINT, "cell"),
-            np.where(angles, 0, at.threshold),
-            "threshold of the trace",
-            "unit of the variable",
-        ),
+        threshold=variable((POINT, "cell"), thresholds, "threshold of the trace", "unit of the variable"),
     )
 
 
@@ -70,12 +66,9 @@ def _runs(launcher: Launcher, point: int, settings: TraceSettings) -> tuple[xr.D
     # A stimulus may decide the rhythm, and a disturbed start would undo that.
     stimulated = launcher.system.lead_in and circuit.format.starts_as_whole and not settings.lags
     ensemble = launcher.ensemble(owner, at.start[None] if stimulated else launcher.states(owner, starts))
-    noise = (
-        noise_for(circuit, at.point[None], len(owner), settings.sigma, settings.seed)
-        if settings.sigma
-        else None
-    )
-    if noise:
+    noise = None
+    if settings.sigma:
+        noise = noise_for(circuit, at.point[None], len(owner), settings.sigma, settings.seed)
         shorten_steps(ensemble, noise, launcher.at.period[owner])
     if at.method == Method.RK4:
         samples = BURST_SAMPLES if at.gap.any() else SAMPLES
@@ -88,11 +81,9 @@ def _runs(launcher: Launcher, point: int, settings: TraceSettings) -> tuple[xr.D
     spikes, trace = record(launcher.system, ensemble, np.tile(time, (len(ensemble), 1)), noise)
     onsets = bursts.onsets(np.where(spikes > steps * step, np.nan, spikes))
     onsets = np.pad(onsets, ((0, 0), (0, 0), (0, 1)), constant_values=np.nan)
-    onsets = onsets[..., : max(2, np.isfinite(onsets).sum(axis=2).max())]
-    lag, walk = (
-        History.empty(*ensemble.armed.shape).lags(onsets),
-        lags_at(onsets, onsets[:, 0]).swapaxes(1, 2),
-    )
+    onsets = onsets[..., : max(2, counted(onsets).max())]
+    lag = History.empty(*ensemble.armed.shape).lags(onsets)
+    walk = lags_at(onsets, onsets[:, 0]).swapaxes(1, 2)
     walk[np.isnan(walk).any(axis=2)] = np.nan
     data = {
         "time": variable("sample", time, "time", "time"),

@@ -24,6 +24,5 @@ def parser_for(command: str, description: str) -> ArgumentParser:
 def is_study(file: str) -> bool:
     """A file of studies has that key, which no circuit has."""
     path = Path(file) if file.lower().endswith(".json") else circuit_path(file)
-    return format_of(path) in (YAML, None) and not {"studies", "circuit", "analyses"}.isdisjoint(
-        read_yaml(path)
-    )
+    keys = {"studies", "circuit", "analyses"}
+    return format_of(path) in (YAML, None) and not keys.isdisjoint(read_yaml(path))

@@ -66,9 +66,8 @@ def choose(file: str, onsets: Sequence[str] = (), parameter_set: str | None = No
     if "basins" in keys["analyses"]:
         keys["basins"] = _effort(seen, remarks)
     fixed = np.array([onset.threshold for onset in circuit.network.onsets])
-    return Choice(
-        keys, circuit, seen, np.where(np.isnan(fixed), seen.launcher.at.threshold[0], fixed), remarks
-    )
+    thresholds = np.where(np.isnan(fixed), seen.launcher.at.threshold[0], fixed)
+    return Choice(keys, circuit, seen, thresholds, remarks)
 
 
 def _effort(seen: Preview, remarks: list[str]) -> dict[str, int]:
@@ -111,9 +110,8 @@ def _with_cells_found(written: Circuit, file: str, remarks: list[str]) -> Previe
         parts = [f"{names[branch]} of {names[soma]}" for branch, soma in sorted(cells.compartments.items())]
         remarks.append(f"Taken for further compartments of a cell: {listed(parts)}.")
     if cells.passive:
-        remarks.append(
-            f"Taken for relay cells, which get no lag: {listed([names[k] for k in cells.passive])}."
-        )
+        relays = listed([names[k] for k in cells.passive])
+        remarks.append(f"Taken for relay cells, which get no lag: {relays}.")
     return seen if cells.voltages == guess else _run(_with_cells(written, cells.voltages), file)
 
 
@@ -144,15 +142,13 @@ def _with_outputs(cells: Cells, seen: Preview, links: Links, remarks: list[str])
 
 
 def _crosses(seen: Preview) -> np.ndarray:
-    return np.any(
-        [[len(times) > 0 for times in run.spikes[: seen.circuit.size]] for run in seen.runs], axis=0
-    )
+    counts = [[len(times) for times in run.spikes[: seen.circuit.size]] for run in seen.runs]
+    return np.any(counts, axis=0)
 
 
 def _misses_its_threshold(seen: Preview) -> bool:
-    return seen.oscillates and bool(
-        (seen.swings[:, seen.launcher.voltages].any(axis=0) & ~_crosses(seen)).any()
-    )
+    moves = seen.swings[:, seen.launcher.voltages].any(axis=0)
+    return seen.oscillates and bool((moves & ~_crosses(seen)).any())
 
 
 def _in_place_of_the_files(

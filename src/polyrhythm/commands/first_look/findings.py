@@ -56,22 +56,26 @@ class Findings:
         cycles = [np.diff(own).mean() for own in onsets if len(own) > 1]
         return max(cycles, default=self.seen.launcher.at.period[0])
 
+    def cell_name(self, cell: int) -> str:
+        """With its onset variable, where the name is not that already."""
+        circuit = self.seen.circuit
+        if not (circuit.format.names_cells and circuit.has_parts):
+            return circuit.cell_names[cell]
+        own = circuit.cells[cell]
+        return f"{circuit.cell_names[cell]} ({own.variables[own.onsets[0].variable]})"
+
     def cells(self) -> list[str]:
         circuit, launcher = self.seen.circuit, self.seen.launcher
         lines = []
         for cell, k in enumerate(launcher.voltages[:MOST_LISTED]):
-            name = circuit.cell_names[cell]
-            if circuit.format.names_cells and circuit.has_parts:
-                own = circuit.cells[cell]
-                name = f"{name} ({own.variables[own.onsets[0].variable]})"
             level = f", threshold {self.thresholds[cell]:.6g}" if self.seen.oscillates else ""
-            lines.append(f"{name}{level}" + (f": {self._activity(cell, k)}" if self.seen.runs else ""))
+            activity = f": {self._activity(cell, k)}" if self.seen.runs else ""
+            lines.append(f"{self.cell_name(cell)}{level}{activity}")
         if circuit.size > MOST_LISTED:
             lines.append(f"and {circuit.size - MOST_LISTED} more")
         if circuit.relays:
-            lines.append(
-                f"{counted(len(circuit.relays), 'relay cell')}: {listed(circuit.names[circuit.size :], 6)}"
-            )
+            relays = listed(circuit.names[circuit.size :], 6)
+            lines.append(f"{counted(len(circuit.relays), 'relay cell')}: {relays}")
         return lines
 
     def _activity(self, cell: int, k: int) -> str:
@@ -90,16 +94,14 @@ class Findings:
         launcher, at = self.seen.launcher, self.seen.launcher.at[0]
         states = self.run.state[evenly(len(self.run.time), 32), None]
         with np.errstate(all="ignore"):
-            rates = velocity(
-                launcher.system, states + NUDGE * np.vstack([0 * at.scale, np.diag(at.scale)]), at.point
-            )
+            nudged = states + NUDGE * np.vstack([0 * at.scale, np.diag(at.scale)])
+            rates = velocity(launcher.system, nudged, at.point)
             jacobian = np.nan_to_num((rates[:, 1:] - rates[:, :1]) / (NUDGE * at.scale), posinf=0, neginf=0)
         # Not the very fastest, since one sample may straddle a switch.
         fastest = np.quantile(abs(np.linalg.eigvals(jacobian)).max(axis=1), 0.9, method="lower")
         parts = [f"cycle {self.cycle:.4g}"] if self.seen.oscillates else []
-        parts += [f"drive {drive_periods(launcher.system, at.point[None]).item():.6g}"] * bool(
-            launcher.system.drive
-        )
+        if launcher.system.drive:
+            parts.append(f"drive {drive_periods(launcher.system, at.point[None]).item():.6g}")
         parts += [f"shortest time constant {1 / fastest:.2g}"] if fastest else []
         step = "step" if at.method == Method.RK4 else "mean step"
         return ["; ".join([*parts, f"{launcher.integrators[0]}, {step} {at.step:.2g}"])]
@@ -151,9 +153,8 @@ class Findings:
 
     def _how_to_wake(self) -> str:
         if self.waking:
-            way = "It does at {} = {:g}: set that under `parameters`, or sweep around it.".format(
-                *self.waking
-            )
+            name, value = self.waking
+            way = f"It does at {name} = {value:g}: set that under `parameters`, or sweep around it."
         elif self.seen.circuit.defaults:
             way = "Sweep a drive or a conductance under `parameters`, or start from other initial values."
         else:

@@ -83,9 +83,8 @@ class Links:
     def excites_itself(self, variable: int) -> bool:
         """Whether its rate bends upward with it somewhere, as in the upstroke of a spike."""
         rungs = np.linspace(self.box.low[variable], self.box.high[variable], RUNGS)
-        return self.order[variable, variable] > 1 and bool(
-            (np.diff(self.rate_at(variable, rungs), axis=0) > 0).any()
-        )
+        nonlinear = self.order[variable, variable] > 1
+        return nonlinear and bool((np.diff(self.rate_at(variable, rungs), axis=0) > 0).any())
 
     def only_filters(self, variable: int) -> bool:
         """Whether its rate is a weighted sum of variables, with no rest of its own: a mean, or a position."""

@@ -36,10 +36,8 @@ def trace(found: Findings, title: str) -> Figure:
     figure = Figure(figsize=(WIDTH, 0.9 + ROW * len(voltages)))
     axes = figure.subplots(len(voltages), sharex=True, squeeze=False)[:, 0]
     for cell, (ax, k) in enumerate(zip(axes, voltages, strict=True)):
-        level, values, name = found.thresholds[cell], run.state[:, k], circuit.cell_names[cell]
-        if circuit.format.names_cells and circuit.has_parts:
-            name += f" ({circuit.cells[cell].variables[circuit.cells[cell].onsets[0].variable]})"
-        time, values = run.time[shown], values[shown]
+        level, name = found.thresholds[cell], found.cell_name(cell)
+        time, values = run.time[shown], run.state[shown, k]
         if k in seen.launcher.system.angles:  # within a turn around the threshold, broken where it wraps
             fine = np.linspace(begin, end, 4000)
             time, values = fine, (np.interp(fine, time, values) - level + np.pi) % (2 * np.pi) + level - np.pi
@@ -59,8 +57,6 @@ def trace(found: Findings, title: str) -> Figure:
     part = f", first {len(voltages)} of {circuit.size} cells" * (circuit.size > len(voltages))
     axes[0].set_title(plain(f"{title[:60]}: from {start}{part}"), parse_math=False)
     if seen.oscillates:
-        legend(
-            figure,
-            extra=[Line2D([], [], label="threshold", **THRESHOLD), Line2D([], [], label="onset", **ONSET)],
-        )
+        key = [Line2D([], [], label="threshold", **THRESHOLD), Line2D([], [], label="onset", **ONSET)]
+        legend(figure, extra=key)
     return figure

@@ -9,10 +9,10 @@ from polyrhythm.circuit.model import Circuit, System
 from polyrhythm.circuit.resets import ceilings
 from polyrhythm.commands.first_look.links import Box
 from polyrhythm.events.bursts import first_spikes
+from polyrhythm.events.spikes import zero_between
 from polyrhythm.events.thresholds import rises
 from polyrhythm.flow.device import use_device
 from polyrhythm.flow.ensemble import Ensemble, Method
-from polyrhythm.flow.flow import Flow
 from polyrhythm.flow.paths import Path
 from polyrhythm.settings import Integration
 from polyrhythm.survey.launch import STEP_TOLERANCE, Launcher, uneven_lags
@@ -57,7 +57,7 @@ class Preview:
     def cycle_seconds(self) -> float:
         """What a cycle of one run of a sweep costs."""
         at = self.launcher.at[0]
-        step = Flow(self.launcher.system).step_seconds(Method(int(at.method)))
+        step = self.launcher.flow.step_seconds(Method(int(at.method)))
         return float(np.nan_to_num(step * at.period / at.step))
 
     def liveliest(self, variable: int) -> np.ndarray:
@@ -82,19 +82,14 @@ class Preview:
         low[angles], high[angles] = -np.pi / 2, np.pi / 2  # across a whole turn nothing has a slope
         return Box(low, high, signed, speed)
 
-    def heights(self, run: Path, variable: int, threshold: float) -> np.ndarray:
-        """Above the threshold. For an angle, the sine of that."""
-        height = run.state[:, variable] - threshold
-        return np.sin(height) if variable in self.launcher.system.angles else height
-
     def spikes(self, run: Path, variable: int, threshold: float) -> np.ndarray:
         """The times at which a variable rises through any threshold."""
-        height = self.heights(run, variable, threshold)
+        is_angle, height = variable in self.launcher.system.angles, run.state[:, variable] - threshold
+        height = np.sin(height) if is_angle else height
         before = rises(height, 0.0)
-        if variable in self.launcher.system.angles:  # not as it falls through the opposite angle
+        if is_angle:  # not as it falls through the opposite angle
             before = before[np.cos(run.state[before + 1, variable] - threshold) > 0]
-        share = height[before] / (height[before] - height[before + 1])
-        return run.time[before] + share * (run.time[before + 1] - run.time[before])
+        return zero_between(run.time[before], run.time[before + 1], height[before], height[before + 1])
 
 
 def _ensemble(launcher: Launcher, states: np.ndarray) -> Ensemble:
@@ -109,7 +104,7 @@ def way_to_rest(seen: Preview) -> Path:
     """From the file's initial state, until soon after the cells have stopped moving."""
     launcher, at = seen.launcher, seen.launcher.at[0]
     ensemble = _ensemble(launcher, at.start[None] * (1 + ASIDE))
-    (run,) = Flow(launcher.system).paths(ensemble, np.array([SETTLING * at.period]), attempts=RESTING_STEPS)
+    (run,) = launcher.flow.paths(ensemble, np.array([SETTLING * at.period]), attempts=RESTING_STEPS)
     away = abs(run.state - run.state[-1])[:, launcher.voltages].max(axis=1)
     arrival = run.time[np.flatnonzero(away >= ARRIVED * away.max())[-1]]
     kept = slice(max(3, np.searchsorted(run.time, 2 * arrival) + 1))
@@ -144,9 +139,9 @@ def preview(circuit: Circuit, point: np.ndarray, integration: Integration | None
     own = 0 if circuit.format.starts_as_whole else -1
     states[own] = at.start * (1 + ASIDE)
     ensemble = _ensemble(launcher, states)
-    affordable = SECONDS / (STARTS * Flow(system).step_seconds(Method(int(at.adaptive))))
-    Flow(system).run(ensemble, np.full(STARTS, SETTLING * at.period), attempts=affordable)
+    affordable = SECONDS / (STARTS * launcher.flow.step_seconds(Method(int(at.adaptive))))
+    launcher.flow.run(ensemble, np.full(STARTS, SETTLING * at.period), attempts=affordable)
     kept = min(affordable, MOST_NUMBERS / (STARTS * len(system.y)))
-    runs = Flow(system).paths(ensemble, ensemble.time + KEPT * at.period, attempts=kept)
+    runs = launcher.flow.paths(ensemble, ensemble.time + KEPT * at.period, attempts=kept)
     usable = ensemble.alive & [len(run.time) > 2 for run in runs]
     return Preview(launcher, [runs[k] for k in np.flatnonzero(usable)], own == 0 and bool(usable[0]))

@@ -21,6 +21,10 @@ from polyrhythm.study.tasks import check
 SWEPT = 2  # parameters for which a sweep is shown
 AROUND = 0.2  # of its value: how far such a sweep goes to either side
 MOST_NAMED = 40  # parameters in a comment
+ONSET_KEYS = {
+    "variables": "one per cell; lags are behind the first",
+    "threshold": "a spike is a rise through this; auto finds one at each point",
+}
 PURPOSES = {
     "basins": "the rhythms that coexist, and the share of the starts that reach each",
     "cell": "one cell alone: its period, spikes and phase response",
@@ -65,25 +69,13 @@ def study_text(choice: Choice, found: Findings, output: str) -> str:
     if "parameter_set" in keys:
         lines.append(f"    parameter_set: {scalar(keys['parameter_set'])}")
     elif found.sets:
-        lines.append(
-            _line(f"    # parameter_set: {scalar(found.sets[0])}", plain(f"of {listed(found.sets)}"))
-        )
+        among = plain(f"of {listed(found.sets)}")
+        lines.append(_line(f"    # parameter_set: {scalar(found.sets[0])}", among))
     lines += ["", *_comment("In a short run:", *(f"  {line}" for line in found.cells()), *choice.remarks)]
     if onsets := keys.get("onsets"):
         lines.append("    onsets:")
-        if "variables" in onsets:
-            lines.append(
-                _line(
-                    f"      variables: {scalar(onsets['variables'])}",
-                    "one per cell; lags are behind the first",
-                )
-            )
-        lines.append(
-            _line(
-                f"      threshold: {scalar(onsets['threshold'])}",
-                "a spike is a rise through this; auto finds one at each point",
-            )
-        )
+        for key, value in onsets.items():
+            lines.append(_line(f"      {key}: {scalar(value)}", ONSET_KEYS[key]))
     if "forcing" in keys:
         period = scalar(keys["forcing"]["period"])
         lines.append(_line(f"    forcing: {{period: {period}}}", "with which the equations repeat in t"))
@@ -149,7 +141,5 @@ def _further_analyses(choice: Choice) -> list[str]:
         except InputError:
             continue
         lines.append(f"    #   {name:14}{PURPOSES.get(name, '')}".rstrip())
-    return [
-        *_comment("You can add these to `analyses`; config/README.md has their settings."),
-        *lines,
-    ] * bool(lines)
+    heading = _comment("You can add these to `analyses`; config/README.md has their settings.")
+    return heading + lines if lines else []

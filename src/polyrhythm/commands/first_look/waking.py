@@ -7,7 +7,6 @@ from polyrhythm.circuit.model import symbols
 from polyrhythm.commands.first_look.links import degree
 from polyrhythm.commands.first_look.preview import SECONDS, Preview, lasting_swings
 from polyrhythm.flow.ensemble import Method
-from polyrhythm.flow.flow import Flow
 from polyrhythm.survey.launch import STEP_TOLERANCE
 from polyrhythm.survey.survey import ASIDE
 
@@ -27,9 +26,8 @@ def drives(seen: Preview) -> list[int]:
     def is_added(node: sp.Expr, p: sp.Symbol) -> bool:
         holding = [part for part in node.args if p in symbols(part)]
         constant = all(symbols(part).isdisjoint(state) for part in node.args if part not in holding)
-        return node == p or (
-            (node.is_Add or node.is_Mul and constant) and all(is_added(a, p) for a in holding)
-        )
+        linear = node.is_Add or (node.is_Mul and constant)
+        return node == p or (linear and all(is_added(part, p) for part in holding))
 
     def rank(k: int) -> tuple[bool, bool, bool]:
         own = [rate for rate in rates if system.p[k] in symbols(rate)]
@@ -51,18 +49,15 @@ def waking_value(seen: Preview) -> tuple[str, float] | None:
     if not trials or launcher.system.drive:  # whose period may hang on the parameters
         return None
     count, system = len(trials), launcher.system
-    ensemble = launcher.precise(
-        np.zeros(count, int), np.tile(at.start * (1 + ASIDE), (count, 1)), STEP_TOLERANCE
-    )
+    starts = np.tile(at.start * (1 + ASIDE), (count, 1))
+    ensemble = launcher.precise(np.zeros(count, int), starts, STEP_TOLERANCE)
     for row, (k, value) in enumerate(trials):
         ensemble.point[row, k] = value
-    ensemble.longest[:], ensemble.scale = (
-        at.period,
-        np.maximum(ensemble.scale, 0.1 * (seen.box.high - seen.box.low)),
-    )
-    affordable = min(8 * STEPS, SECONDS / (count * Flow(system).step_seconds(Method(int(at.adaptive)))))
-    Flow(system).run(ensemble, np.full(count, LENGTH * at.period), attempts=affordable)
-    runs = Flow(system).paths(ensemble, 2 * ensemble.time, attempts=STEPS)
+    ensemble.longest[:] = at.period
+    ensemble.scale = np.maximum(ensemble.scale, 0.1 * (seen.box.high - seen.box.low))
+    affordable = min(8 * STEPS, SECONDS / (count * launcher.flow.step_seconds(Method(int(at.adaptive)))))
+    launcher.flow.run(ensemble, np.full(count, LENGTH * at.period), attempts=affordable)
+    runs = launcher.flow.paths(ensemble, 2 * ensemble.time, attempts=STEPS)
     for (k, value), run, alive, scale in zip(trials, runs, ensemble.alive, ensemble.scale, strict=True):
         if alive and len(run.time) > 2:
             swings = lasting_swings(system, run, scale)[0]

@@ -32,12 +32,7 @@ def _near_curve(plane: xr.DataArray, table: xr.Dataset) -> np.ndarray:
         close = []
         for dim in plane.dims:
             cells = np.interp(curve[dim], plane[dim], np.arange(plane.sizes[dim]))
-            close.append(
-                abs(
-                    np.interp(along, np.arange(curve.sizes["point"]), cells)
-                    - np.arange(plane.sizes[dim])[:, None]
-                )
-                <= 1
-            )
+            path = np.interp(along, np.arange(curve.sizes["point"]), cells)
+            close.append(abs(path - np.arange(plane.sizes[dim])[:, None]) <= 1)
         near |= close[0].astype(float) @ close[1].T > 0
     return near

@@ -36,15 +36,12 @@ def pitchfork_shift(data: Data) -> float:
 
 
 def unexplained(data: Data) -> float:
-    return sum(
-        float(
-            disagreements(
-                data[f"basins_{eps}"], data[f"curves_{eps}"], data.get(f"floquet_{eps}"), rhythm
-            ).sum()
-        )
-        for eps in PLANES
-        for rhythm in ("wave", "pacemaker")
-    )
+    total = 0.0
+    for eps in PLANES:
+        basins, curves, floquet = data[f"basins_{eps}"], data[f"curves_{eps}"], data.get(f"floquet_{eps}")
+        for rhythm in ("wave", "pacemaker"):
+            total += float(disagreements(basins, curves, floquet, rhythm).sum())
+    return total
 
 
 def tip(data: Data, name: str) -> float:

@@ -34,11 +34,8 @@ def decades(data: Data) -> float:
 
 def rise_toward_release(data: Data) -> float:
     known = planes(data)
-    return float(
-        (
-            known["resolved"].isel(I=0) & (known["D"].isel(I=0) > known["D"].sel(I=0.48, method="nearest"))
-        ).mean()
-    )
+    higher = known["D"].isel(I=0) > known["D"].sel(I=0.48, method="nearest")
+    return float((known["resolved"].isel(I=0) & higher).mean())
 
 
 def monotone_among_waves(data: Data) -> float:
@@ -67,12 +64,8 @@ def valley_depth(data: Data) -> float:
 
 def likeness(data: Data, key: str) -> float:
     other = resolved(data[key])
-    return rank_correlation(
-        other,
-        resolved(data["diffusion_017"])
-        .sel(I=other["I"], g=other["g"], method="nearest")
-        .assign_coords(other.coords),
-    )
+    usual = resolved(data["diffusion_017"]).sel(I=other["I"], g=other["g"], method="nearest")
+    return rank_correlation(other, usual.assign_coords(other.coords))
 
 
 def link_to_exponents(data: Data) -> float:

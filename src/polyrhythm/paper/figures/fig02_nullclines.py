@@ -31,26 +31,19 @@ def _phase_plane(ax: Axes, cell: xr.Dataset, arrows: bool) -> None:
     across, up = cell["field_axis"].sel(variable=["x", "V"]).values
     ax.axhline(cell.attrs["threshold"], color="0.7", label="onset threshold")
     for name, (colour, dashes) in NULLCLINES.items():
-        ax.contour(
-            across, up, cell["field"].sel(variable=name), [0], colors=colour, linestyles=dashes, linewidths=1
-        )
+        field = cell["field"].sel(variable=name)
+        ax.contour(across, up, field, [0], colors=colour, linestyles=dashes, linewidths=1)
         ax.plot([], [], dashes, color=colour, label=rf"$\dot {name} = 0$")
     orbit, rate = (cell[key].sel(variable=["x", "V"]).values.T for key in ("orbit", "rate"))
     widths = np.interp(np.log10(np.linalg.norm(rate, axis=1)), [-2.3, -1.2, 0], [6, 2, 0.6])
     segments = list(np.stack([orbit, np.roll(orbit, -1, axis=0)], axis=1))
-    ax.add_collection(
-        LineCollection(
-            segments, linewidths=widths, colors="black", capstyle="round", zorder=3, rasterized=True
-        )
-    )
+    cycle = LineCollection(segments, linewidths=widths, colors="black", capstyle="round", zorder=3)
+    cycle.set_rasterized(True)
+    ax.add_collection(cycle)
     ax.plot([], [], color="black", linewidth=2, label="cycle, thicker where slower")
     for at in (6, len(orbit) // 2 + 6) if arrows else ():
-        ax.annotate(
-            "",
-            orbit[at + 10],
-            orbit[at],
-            arrowprops={"arrowstyle": "-|>", "color": "black", "mutation_scale": 14},
-        )
+        arrow = {"arrowstyle": "-|>", "color": "black", "mutation_scale": 14}
+        ax.annotate("", orbit[at + 10], orbit[at], arrowprops=arrow)
     ax.set(xlim=(-0.12, 1.12), ylim=(-1.3, 1.45), xlabel="$x$", ylabel="$V$")
 
 

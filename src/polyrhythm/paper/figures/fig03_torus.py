@@ -20,8 +20,6 @@ def draw(data: Data) -> Figure:
         torus.basin_map(right, basins)
         panel(left, 2 * row, f"return map, {setting(basins, 'g')}")
         panel(right, 2 * row + 1, f"basins, {setting(basins, 'g')}")
-    legend(
-        figure,
-        extra=swatches({name: colour for name, colour in RHYTHMS.items() if name in data["basins"]["name"]}),
-    )
+    key = {name: colour for name, colour in RHYTHMS.items() if name in data["basins"]["name"]}
+    legend(figure, extra=swatches(key))
     return figure

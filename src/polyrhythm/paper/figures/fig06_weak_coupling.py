@@ -13,9 +13,8 @@ def draw(data: Data) -> Figure:
     reduction = data["reduction"]
     figure = Figure(figsize=(WIDTH, 3.2))
     left, right = figure.subplots(1, 2)
-    wave, pacemaker = (
-        reduction["eigenvalue_re"].isel(mode=0).sel(rhythm=["wave", "pacemaker"]).transpose("rhythm", ...)
-    )
+    leading = reduction["eigenvalue_re"].isel(mode=0)
+    wave, pacemaker = leading.sel(rhythm=["wave", "pacemaker"]).transpose("rhythm", ...)
     names = xr.where(
         wave < 0,
         xr.where(pacemaker.values < 0, "wave + pacemaker", "wave"),

@@ -26,9 +26,8 @@ def draw(data: Data) -> Figure:
         g, angle = torus["g"].values, torus["angle"].values
         slope, below = (np.interp(1.05 * g[0], g, angle) - angle[0]) / (0.05 * g[0]), np.linspace(0, 1)
         bend = min(slope * g[0] - angle[0], angle[0])
-        ax.plot(
-            below * g[0], angle[0] * below + bend * below * (below - 1), "--", color=colour, linewidth=0.8
-        )
+        parabola = angle[0] * below + bend * below * (below - 1)
+        ax.plot(below * g[0], parabola, "--", color=colour, linewidth=0.8)
         passed = [value for value in list(RESONANCES.values())[:2] if value > angle[0]]
         ax.plot(np.interp(passed, angle, g), passed, "o", color=colour)
         end = wave.isel(point=wave["kind"] == "resonance_1_2")

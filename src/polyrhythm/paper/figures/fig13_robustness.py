@@ -24,9 +24,8 @@ def draw(data: Data) -> Figure:
         draw_bifurcations(ax, data.get(f"curves_{eps}"))
         for letter, run in runs.items():
             if run["eps"] == diffusion["eps"]:
-                ax.text(
-                    run["I"].item(), run["g"].item(), letter, ha="center", va="center", bbox=MARK, zorder=6
-                )
+                x, y = run["I"].item(), run["g"].item()
+                ax.text(x, y, letter, ha="center", va="center", bbox=MARK, zorder=6)
         panel(ax, index, setting(diffusion, ["eps"]))
         ax.label_outer()
     maps.colour_bars(above, planes)

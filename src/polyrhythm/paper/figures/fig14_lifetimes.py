@@ -33,8 +33,7 @@ def draw(data: Data) -> Figure:
             panel(ax, row * len(COLUMNS) + column, kind)
             ax.set_xticks([0.4, 0.5, 0.6])
             ax.label_outer()
-        measure_bar(
-            figure, mesh, list(axes[:, column]), text, location="bottom", aspect=12, pad=0.02, shrink=0.9
-        )
+        above = list(axes[:, column])
+        measure_bar(figure, mesh, above, text, location="bottom", aspect=12, pad=0.02, shrink=0.9)
     legend(figure, axes.ravel(), swatches({"not stable": MISSING}))
     return figure

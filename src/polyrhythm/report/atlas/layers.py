@@ -70,12 +70,8 @@ def _of_largest(basins: xr.Dataset, values: xr.DataArray) -> np.ndarray:
 def _regions(basins: xr.Dataset) -> Layer:
     found = regions(basins).values.ravel().tolist()
     key = {name: to_hex(colour) for name, colour in region_colours(found).items()}
-    return {
-        "name": "Regions",
-        "colours": [key[name] for name in found],
-        "values": found,
-        "key": [*key.items()],
-    }
+    colours = [key[name] for name in found]
+    return {"name": "Regions", "colours": colours, "values": found, "key": [*key.items()]}
 
 
 def _mapped(shown: Map) -> Layer:

@@ -17,6 +17,7 @@ from polyrhythm.report.branches import cell_names, quantities
 from polyrhythm.report.findings import Places
 from polyrhythm.report.matching import beside
 from polyrhythm.report.numbers import firmness, timing
+from polyrhythm.report.plane import stable_borders
 from polyrhythm.report.rhythms import Attractor, attractors
 from polyrhythm.report.style import CELLS, CURVES, RHYTHMS, distinct_colours
 from polyrhythm.statuses import starts_are_lags
@@ -40,7 +41,7 @@ def page(study: str, data: Data) -> str:
         "title": f"{study}: rhythms of {basins.attrs['circuit']}",
         "axes": [{"name": name, "values": values.tolist()} for name, values in places.axes.items()],
         "layers": shown,
-        "curves": _curves(data["bifurcations"], len(places.axes)) if "bifurcations" in data else [],
+        "curves": _curves(data["bifurcations"]) if "bifurcations" in data else [],
         "branches": _branches(basins) if line else [],
         "status": status,
         "onTorus": [int(starts_are_lags(each)) for each in status],
@@ -71,23 +72,21 @@ def _table(basins: xr.Dataset, robustness: xr.Dataset | None) -> tuple[list[str]
     used, counted, names = np.flatnonzero(basins["name"].values != ""), has_bursts(basins), cell_names(basins)
     period, full = (basins[key].values.ravel().tolist() for key in ("period", "full_period"))
     firm = {str(key): own.values.ravel() for key, own in robustness.items()} if robustness else {}
-    rows, found = [], []
+    rows, found = [], list[dict[str, Any]]()
     for slot, each in zip(used, attractors(basins, used), strict=True):
         row = timing(each, period[slot], full[slot]) | {"spikes": "", "bursts": ""}  # which are in its words
         rows.append(row | (firmness({key: own[slot] for key, own in firm.items()}, names) if firm else {}))
         note = {"note": each.without_lags()} if period[slot] != period[slot] else {}
         found.append({"text": _text(each, counted)} | note)
     columns = [key for key in rows[0] if any(row[key] for row in rows)]
-    return columns, [
-        own | {"row": [row[key] for key in columns]} for own, row in zip(found, rows, strict=True)
-    ]
+    for own, row in zip(found, rows, strict=True):
+        own["row"] = [row[key] for key in columns]
+    return columns, found
 
 
 def _attractors(basins: xr.Dataset, rows: list[dict[str, Any]], line: bool) -> list[list[dict[str, Any]]]:
     """At each point. Along a line a family keeps its colour, so that its branch can be followed."""
-    name, fraction = (
-        basins[key].values.reshape(-1, basins.sizes["attractor"]) for key in ("name", "fraction")
-    )
+    name, fraction = (Places(basins).flat(basins[key]) for key in ("name", "fraction"))
     used = name != ""
     if names_suffice(basins):
         colours = [RHYTHMS[each] for each in name[used]]
@@ -111,13 +110,8 @@ def _attractors(basins: xr.Dataset, rows: list[dict[str, Any]], line: bool) -> l
 def _branches(basins: xr.Dataset) -> list[dict[str, Any]]:
     """The values lie flat, by point, slot and curve."""
     return [
-        {
-            "name": name,
-            "circular": circular,
-            "curves": values.sizes["curve"],
-            "values": _numbers(values.values),
-        }
-        for name, values, circular in quantities(basins)
+        {"name": name, "circular": circular, "curves": own.sizes["curve"], "values": _numbers(own.values)}
+        for name, own, circular in quantities(basins)
     ]
 
 
@@ -143,18 +137,12 @@ def _traces(waveforms: xr.Dataset) -> dict[str, Any]:
     }
 
 
-def _curves(table: xr.Dataset, count: int) -> list[dict[str, Any]]:
+def _curves(table: xr.Dataset) -> list[dict[str, Any]]:
     """Each curve's points, with one coordinate per parameter; null where it borders no stable rhythm."""
     curves = []
-    for index in np.unique(table["curve"]):
-        curve = table.isel(point=table["curve"] == index)
-        points = np.column_stack([curve[name] for name in table.attrs["parameters"].split()]).reshape(
-            -1, count
-        )
-        kind, shown = str(curve["kind"].values[0]), curve["borders_stable"].values
-        if shown.any():
-            path = [
-                _numbers(point, 8) if stable else None for point, stable in zip(points, shown, strict=True)
-            ]
-            curves.append({"kind": kind, "colour": to_hex(CURVES[kind]["color"]), "points": path})
+    for kind, curve in stable_borders(table):
+        points = np.column_stack([curve[name] for name in table.attrs["parameters"].split()])
+        shown = curve["borders_stable"].values
+        path = [_numbers(point, 8) if stable else None for point, stable in zip(points, shown, strict=True)]
+        curves.append({"kind": kind, "colour": to_hex(CURVES[kind]["color"]), "points": path})
     return curves
