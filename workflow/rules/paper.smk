@@ -29,13 +29,13 @@ rule figure:
         "results/{resolution}/logs/{figure}.log",
     conda:
         CONDA
-    threads: 1
     resources:
         mem_mb=1500,
         runtime=short_job,
     params:
         shown=lambda w: figure_datasets(RULES, w),
         caption=lambda w: FIGURES[w.figure]["caption"],
+        module=lambda w: f"polyrhythm.paper.figures.{w.figure}",
         code=lambda w: fingerprint(f"polyrhythm.paper.figures.{w.figure}"),
     script:
         "../scripts/figure.py"
@@ -51,12 +51,12 @@ rule claims:
         "results/{resolution}/logs/claims.log",
     conda:
         CONDA
-    threads: 1
     resources:
         mem_mb=2000,
         runtime=short_job,
     params:
         read=claim_datasets,
+        module="polyrhythm.paper.claims.report",
         code=fingerprint("polyrhythm.paper.claims.report"),
     script:
         "../scripts/claims.py"
@@ -76,7 +76,6 @@ rule docs:
         "results/paper/logs/docs.log",
     conda:
         CONDA
-    threads: 1
     resources:
         mem_mb=1000,
         runtime=short_job,

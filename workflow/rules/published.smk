@@ -26,16 +26,16 @@ rule published_figure:
         circuit="|".join(CIRCUITS),
     conda:
         CONDA
-    threads: 1
     resources:
         mem_mb=1500,
         runtime=short_job,
     params:
         shown=lambda w: datasets_of(w.circuit),
         caption=lambda w: CIRCUITS[w.circuit]["caption"],
+        module=lambda w: f"polyrhythm.published.{w.circuit}",
         code=lambda w: fingerprint(f"polyrhythm.published.{w.circuit}"),
     script:
-        "../scripts/published_figure.py"
+        "../scripts/figure.py"
 
 
 rule published_claims:
@@ -48,12 +48,12 @@ rule published_claims:
         "results/published/logs/claims.log",
     conda:
         CONDA
-    threads: 1
     resources:
         mem_mb=1500,
         runtime=short_job,
     params:
         read=lambda w: datasets_of(*CIRCUITS),
+        module="polyrhythm.published.report",
         code=lambda w: fingerprint("polyrhythm.published.report"),
     script:
-        "../scripts/published_claims.py"
+        "../scripts/claims.py"

@@ -13,7 +13,6 @@ rule picture:
         "results/{study}/logs/{analysis}_picture.log",
     conda:
         CONDA
-    threads: 1
     resources:
         mem_mb=2000,
         runtime=short_job,
@@ -34,7 +33,6 @@ rule waveforms:
         "results/{study}/logs/waveforms.log",
     conda:
         CONDA
-    threads: 1
     resources:
         mem_mb=2000,
         runtime=short_job,
@@ -56,7 +54,6 @@ rule atlas:
         "results/{study}/logs/atlas.log",
     conda:
         CONDA
-    threads: 1
     resources:
         mem_mb=2000,
         runtime=short_job,
@@ -73,16 +70,11 @@ rule portraits:
         "results/{study}/basins.nc",
         outdated=outdated("portraits"),
     output:
-        report(
-            "results/{study}/rhythms.png",
-            category="{study}",
-            labels={"analysis": "rhythms"},
-        ),
+        report("results/{study}/rhythms.png", category="{study}", labels={"analysis": "rhythms"}),
     log:
         "results/{study}/logs/rhythms_picture.log",
     conda:
         CONDA
-    threads: 1
     resources:
         mem_mb=2000,
         runtime=short_job,
@@ -107,7 +99,6 @@ rule summary:
         "results/{study}/logs/summary.log",
     conda:
         CONDA
-    threads: 1
     resources:
         mem_mb=2000,
         runtime=short_job,

@@ -7,6 +7,5 @@ with recorded_job(snakemake):
 
     from polyrhythm.report.style import save_figure
 
-    module = import_module(f"polyrhythm.paper.figures.{snakemake.wildcards.figure}")
     data = {key: xr.load_dataset(path) for key, path in snakemake.input.items() if key != "outdated"}
-    save_figure(module.draw(data), *snakemake.output)
+    save_figure(import_module(snakemake.params.module).draw(data), *snakemake.output)
