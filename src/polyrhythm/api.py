@@ -45,12 +45,8 @@ def run(
     `bifurcations` continues in the first two of `parameters` that are swept.
     Logs of AUTO runs that failed are kept in a temporary folder, which the attribute `failures` names.
     """
-    keys: dict[str, Any] = {
-        "analyses": analysis,
-        "parameters": dict(parameters or {}),
-        "integration": integration,
-    }
-    keys |= {"onsets": onsets, "parameter_set": parameter_set, "forcing": forcing}
+    keys: dict[str, Any] = {"analyses": analysis, "parameters": dict(parameters or {})}
+    keys |= {"integration": integration, "onsets": onsets, "parameter_set": parameter_set, "forcing": forcing}
     validated(Study, keys, "run")
     study = validated(Study, keys | {analysis: settings}, "run")
     written = _circuit(circuit, study.onsets, study.parameter_set)

@@ -83,19 +83,22 @@ class Grid:
         """The points with flat indices from `start` up to `stop`, as (point, parameter)."""
         flat = np.arange(start, self.size if stop is None else min(stop, self.size))
         points = np.tile(np.array(list(self.defaults.values()), float), (len(flat), 1))
-        if self.axes:
-            for (name, values), index in zip(
-                self.axes.items(), np.unravel_index(flat, self.shape), strict=True
-            ):
-                points[:, self.column(name)] = np.asarray(values)[index]
+        indices = np.unravel_index(flat, self.shape) if self.axes else ()
+        for (name, values), index in zip(self.axes.items(), indices, strict=True):
+            points[:, self.column(name)] = np.asarray(values)[index]
         return points
 
     def neighbours(self, start: int = 0, stop: int | None = None) -> np.ndarray:
         """Those one step apart along one axis."""
         flat = np.arange(start, self.size if stop is None else min(stop, self.size))
-        strides = np.array([math.prod(self.shape[axis + 1 :]) for axis in range(len(self.shape))], int)
+        strides = np.array(_strides(self.shape), int)
         row, axis = np.nonzero(flat[:, None] // strides % np.array(self.shape, int))
         return np.column_stack([flat[row], flat[row] - strides[axis]])
+
+
+def _strides(shape: tuple[int, ...]) -> list[int]:
+    """The change of the flat index with one step along each axis."""
+    return [math.prod(shape[axis + 1 :]) for axis in range(len(shape))]
 
 
 def describe(names: tuple[str, ...], point: np.ndarray) -> str:
@@ -120,14 +123,11 @@ def blocks(
     if not shape:
         yield 0, (), []
         return
+    strides = _strides(shape)
     while start < stop:
         index = [int(k) for k in np.unravel_index(start, shape)]
-        axis = next(
-            a
-            for a in range(len(shape))
-            if not any(index[a + 1 :]) and math.prod(shape[a + 1 :]) <= stop - start
-        )
-        rows = min(shape[axis] - index[axis], (stop - start) // math.prod(shape[axis + 1 :]))
+        axis = next(a for a, size in enumerate(strides) if start % size == 0 and size <= stop - start)
+        rows = min(shape[axis] - index[axis], (stop - start) // strides[axis])
         extent = [*[1] * axis, rows, *shape[axis + 1 :]]
         yield start, tuple(slice(k, k + size) for k, size in zip(index, extent, strict=True)), extent
         start += math.prod(extent)
@@ -137,8 +137,8 @@ def slabs(shape: tuple[int, ...], most: int) -> list[tuple[int, int]]:
     """Ranges of flat indices, about equal, that are each one rectangular block of at most `most` points."""
     if math.prod(shape) <= most:
         return [(0, math.prod(shape))]
-    axis = next(a for a in range(len(shape)) if math.prod(shape[a + 1 :]) <= most)
-    length, row = shape[axis], math.prod(shape[axis + 1 :])
+    axis, row = next((axis, size) for axis, size in enumerate(_strides(shape)) if size <= most)
+    length = shape[axis]
     count = math.ceil(length / (most // row))
     edges = [row * (length * k // count) for k in range(count * math.prod(shape[:axis]) + 1)]
     return list(pairwise(edges))

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
+from polyrhythm.datasets import in_rhythm_order
 from polyrhythm.lags import circular_difference
 
 # Mirror images agree this well, which is some times the error of each measure.
@@ -91,15 +92,9 @@ def kinds(basins: xr.Dataset) -> xr.DataArray:
 def regions(basins: xr.Dataset, only: Sequence[str] = ()) -> xr.DataArray:
     """Labels such as `wave + pacemaker`. `unresolved` stands only where nothing else was found."""
     found = kinds(basins)
-    order = only or sorted(
-        set(found.values.ravel().tolist()) - {"", "unresolved"},
-        key=lambda k: (k != "wave", k != "pacemaker", k),
-    )
+    seen = set(found.values.ravel().tolist()) - {"", "unresolved"}
     text = np.full(found.shape[:-1], "", object)
-    for kind in order:
-        text = np.where(
-            (found.values == kind).any(axis=-1),
-            text + np.where(text == "", kind, f" + {kind}").astype(object),
-            text,
-        )
+    for kind in only or [name for name in in_rhythm_order(seen) if name in seen]:
+        longer = text + np.where(text == "", kind, f" + {kind}").astype(object)
+        text = np.where((found.values == kind).any(axis=-1), longer, text)
     return found.isel(attractor=0).copy(data=np.where(text == "", "none" if only else "unresolved", text))

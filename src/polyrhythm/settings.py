@@ -32,9 +32,8 @@ def _values(entry: Any) -> list[float]:
             raise ValueError(f"points must be a whole number up to {MOST_VALUES}, not {count:g}.")
         # Rounded, so that 0.47 in a range is the 0.47 that a user selects.
         return [float(f"{value:.14g}") for value in np.linspace(first, last, int(count))]
-    values = [
-        finite_number(value) for value in (entry if isinstance(entry, list | tuple | np.ndarray) else [entry])
-    ]
+    listed = entry if isinstance(entry, list | tuple | np.ndarray) else [entry]
+    values = list(map(finite_number, listed))
     if not values:
         raise ValueError("the list of values is empty.")
     if len(set(values)) < len(values):

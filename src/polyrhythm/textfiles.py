@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -184,11 +185,11 @@ def _touch(left: yaml.Node, right: yaml.Node) -> bool:
 def _is_compact_list(items: list[yaml.Node]) -> bool:
     """[0,1,1] is a list of three, but [0,4, 0,5] and [0,05] hold decimal commas."""
     padded = any(isinstance(item.value, str) and re.match(r"0[0-9]", item.value) for item in items)
-    return not padded and all(_touch(left, right) for left, right in zip(items, items[1:], strict=False))
+    return not padded and all(_touch(left, right) for left, right in pairwise(items))
 
 
 def _refuse_decimal_comma(items: list[yaml.Node], path: Path | str) -> None:
-    for left, right in zip(items, items[1:], strict=False):
+    for left, right in pairwise(items):
         if not (isinstance(left, yaml.ScalarNode) and isinstance(right, yaml.ScalarNode)):
             continue
         written = f"{left.value},{right.value}"

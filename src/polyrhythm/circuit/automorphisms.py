@@ -49,10 +49,8 @@ class Graph:
 
     def allows(self, order: np.ndarray) -> bool:
         moved = self.matrix[order[self.heads], order[self.tails]]
-        return bool(
-            (self.colours[order] == self.colours).all()
-            and (moved == self.matrix[self.heads, self.tails]).all()
-        )
+        keeps_colours = (self.colours[order] == self.colours).all()
+        return bool(keeps_colours and (moved == self.matrix[self.heads, self.tails]).all())
 
     def generators(self) -> list[Order]:
         """For each node in turn, enough to move it wherever it can go while those before it stay."""

@@ -7,25 +7,10 @@ import sympy as sp
 
 from polyrhythm.circuit.functions import Entry, Exp, Floor, Logistic, Where
 from polyrhythm.circuit.model import System
-from polyrhythm.circuit.operations import Operation
+from polyrhythm.circuit.operations import SMOOTH, Operation
 
-_SAME_NAME = (
-    "sin",
-    "cos",
-    "tan",
-    "asin",
-    "acos",
-    "atan",
-    "atan2",
-    "sinh",
-    "cosh",
-    "tanh",
-    "log",
-    "erf",
-    "exp",
-)
 _FUNCTIONS = {
-    **{getattr(sp, name): name for name in _SAME_NAME},
+    **{getattr(sp, name): name for name in (*SMOOTH, "sinh", "cosh", "tanh", "exp")},
     sp.Abs: "abs",
     sp.sign: "signum",
     Exp: "exp",

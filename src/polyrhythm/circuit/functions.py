@@ -15,17 +15,21 @@ def as_number(value: float) -> sp.Expr:
     return sp.Integer(int(value)) if value == int(value) and abs(value) <= 1000 else sp.Float(value, 17)
 
 
-class Exp(sp.Function):
-    """exp(u). SymPy's own splits exp(a + b) into factors that overflow one by one."""
-
-    def fdiff(self, argindex: int = 1) -> sp.Expr:
-        return self
+class RealFunction(sp.Function):
+    """SymPy would otherwise take its value to be complex."""
 
     def _eval_is_extended_real(self) -> bool:
         return True
 
 
-class Logistic(sp.Function):
+class Exp(RealFunction):
+    """exp(u). SymPy's own splits exp(a + b) into factors that overflow one by one."""
+
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
+        return self
+
+
+class Logistic(RealFunction):
     """1 / (1 + exp(-u)), kept whole so that its derivative stays finite for steep synapses."""
 
     @classmethod
@@ -38,11 +42,8 @@ class Logistic(sp.Function):
     def fdiff(self, argindex: int = 1) -> sp.Expr:
         return self * (1 - self)
 
-    def _eval_is_extended_real(self) -> bool:
-        return True
 
-
-class Where(sp.Function):
+class Where(RealFunction):
     """Where(u, a, b) is a if u >= 0, else b. Steps, comparisons, abs, min and max are built from it."""
 
     @classmethod
@@ -55,11 +56,8 @@ class Where(sp.Function):
         test, yes, no = self.args
         return Where(test, yes.diff(symbol), no.diff(symbol))
 
-    def _eval_is_extended_real(self) -> bool:
-        return True
 
-
-class Floor(sp.Function):
+class Floor(RealFunction):
     """The largest whole number not above u."""
 
     @classmethod
@@ -69,11 +67,8 @@ class Floor(sp.Function):
     def fdiff(self, argindex: int = 1) -> sp.Expr:
         return sp.S.Zero
 
-    def _eval_is_extended_real(self) -> bool:
-        return True
 
-
-class Entry(sp.Function):
+class Entry(RealFunction):
     """The entry of a list of numbers at a whole index, counted from 0 and held within the list."""
 
     numbers: ClassVar[tuple[float, ...]]
@@ -86,9 +81,6 @@ class Entry(sp.Function):
 
     def fdiff(self, argindex: int = 1) -> sp.Expr:
         return sp.S.Zero
-
-    def _eval_is_extended_real(self) -> bool:
-        return True
 
     def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
         return _entry, (self.numbers, *self.args)

@@ -91,15 +91,12 @@ def with_thresholds(circuit: Circuit, threshold: Thresholds, source: object) -> 
     given = np.array(threshold, object).ravel()
     if len(given) not in (1, circuit.size):
         raise InputError(f"{source}: onsets: expected one threshold or {circuit.size}, found {len(given)}.")
+    given = np.resize(given, circuit.size)
     try:
-        levels = [
-            AUTO if level == "auto" else finite_number(level) for level in np.resize(given, circuit.size)
-        ]
+        levels = [AUTO if level == "auto" else finite_number(level) for level in given]
     except ValueError:
         raise InputError(f'{source}: onsets: a threshold is not a finite number, nor "auto".') from None
-    onsets = [
-        Onset(onset.variable, level) for onset, level in zip(circuit.network.onsets, levels, strict=True)
-    ]
+    onsets = [Onset(index, level) for (index, _), level in zip(circuit.network.onsets, levels, strict=True)]
     cells = [
         replace(cell, onsets=(Onset(cell.onsets[0].variable, level),))
         for cell, level in zip(circuit.cells, levels, strict=False)  # there may be no parts

@@ -1,6 +1,7 @@
 """A circuit in memory. A user's names are labels only: the expressions use y0, y1, ... and p0, p1, ..."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, lru_cache
 from itertools import accumulate
@@ -43,6 +44,11 @@ class Reset(NamedTuple):
     direction: int  # 1: as it rises; -1: as it falls; 0: either way
     values: tuple[tuple[int, sp.Expr], ...]  # a variable's index and its new value
     place: str  # in the file, for messages
+
+    def rewritten(self, rewrite: Callable[[sp.Expr], sp.Expr]) -> "Reset":
+        """With `rewrite` applied to each of its formulas."""
+        test = rewrite(self.test)
+        return self._replace(test=test, values=tuple((index, rewrite(new)) for index, new in self.values))
 
 
 TIME = sp.Symbol("t", real=True)

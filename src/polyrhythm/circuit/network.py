@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from functools import cache
-from itertools import accumulate
+from itertools import accumulate, pairwise
 
 import sympy as sp
 
@@ -19,7 +19,7 @@ def joined(
     """The network, whose state is the cells' states one after another."""
     firsts = [0, *accumulate(len(cell.variables) for cell in cells)]
     y, pre = state_symbols(firsts[-1]), state_symbols(max(len(cell.variables) for cell in cells), "pre")
-    columns = [y[first:last] for first, last in zip(firsts, firsts[1:], strict=False)]
+    columns = [y[first:last] for first, last in pairwise(firsts)]
     as_receiver = [dict(zip(y, own, strict=False)) for own in columns]
     as_sender = [dict(zip(pre, own, strict=False)) for own in columns]
     factors = cache(lambda current: current.as_independent(*pre, as_Add=False))

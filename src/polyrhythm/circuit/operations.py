@@ -21,7 +21,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import sympy as sp
 
-from polyrhythm.circuit.functions import Exp, Floor, Logistic, Where, as_number, power
+from polyrhythm.circuit.functions import Exp, Floor, Logistic, RealFunction, Where, as_number, power
 from polyrhythm.circuit.model import TIME, symbols
 
 REMEMBERED = 2**18  # parts of formulas
@@ -53,14 +53,14 @@ def _hyperbolic(name: str, exponential: Callable[[sp.Expr], sp.Expr]) -> Meaning
 
 
 # Functions go by their names in C's library.
-_SMOOTH = ("sin", "cos", "tan", "asin", "acos", "atan", "atan2", "log", "erf")
+SMOOTH = ("sin", "cos", "tan", "asin", "acos", "atan", "atan2", "log", "erf")
 MEANINGS = {
     "add": Meaning(lambda *terms: reduce(operator.add, terms), sp.Add),
     "multiply": Meaning(operator.mul, sp.Mul),
     "divide": Meaning(operator.truediv, lambda a, b: a * _inverse(b)),
     "mod": Meaning(operator.mod, lambda a, b: a - b * Floor(a * _inverse(b))),
     "pow": Meaning(math.pow, _power),
-    **{name: Meaning(getattr(math, name), getattr(sp, name)) for name in _SMOOTH},
+    **{name: Meaning(getattr(math, name), getattr(sp, name)) for name in SMOOTH},
     "sinh": _hyperbolic("sinh", lambda u: 0.5 * (Exp(u) - Exp(-u))),
     "cosh": _hyperbolic("cosh", lambda u: 0.5 * (Exp(u) + Exp(-u))),
     "tanh": _hyperbolic("tanh", lambda u: 2 * Logistic(2 * u) - 1),
@@ -74,7 +74,7 @@ MEANINGS = {
 }
 
 
-class Operation(sp.Function):
+class Operation(RealFunction):
     """One of MEANINGS. A sum may have many terms, and runs from left to right."""
 
     kind: ClassVar[str]
@@ -96,9 +96,6 @@ class Operation(sp.Function):
 
     def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
         return MEANINGS[self.kind].algebra(*map(simplified, self.args)).diff(symbol)
-
-    def _eval_is_extended_real(self) -> bool:
-        return True
 
     def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
         return applied, (self.kind, *self.args)

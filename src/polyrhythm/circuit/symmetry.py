@@ -134,10 +134,8 @@ def _fingerprints(
     free = sorted(set().union(*(each.free_symbols for each in distinct)) - p, key=str)
     values = {symbol: random.normal(size=SAMPLES) * sizes for symbol in free}
     values |= dict(zip(circuit.network.p, points.T[..., None], strict=True))
-    weights, marks = (
-        random.uniform(1, 2, SAMPLES) / SAMPLES,
-        {each: np.zeros(len(points)) for each in distinct},
-    )
+    weights = random.uniform(1, 2, SAMPLES) / SAMPLES
+    marks = {each: np.zeros(len(points)) for each in distinct}
     with np.errstate(all="ignore"):
         for (each, _), value in zip(terms, evaluate([term for _, term in terms], values), strict=True):
             size = np.log(abs(value))  # so that differences count relative to the value

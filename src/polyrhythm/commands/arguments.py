@@ -75,7 +75,6 @@ def snakemake_arguments(arguments: list[str]) -> list[str]:
         settings.append(f"study_file={os.pathsep.join(map(os.path.abspath, files))}")
     if not any(argument.startswith(("-c", "--cores", "-j", "--jobs", "--profile")) for argument in passed):
         passed = ["--cores=all", *passed]
-    head, tail = (
-        (passed[: passed.index("--")], passed[passed.index("--") :]) if "--" in passed else (passed, [])
-    )
+    cut = passed.index("--") if "--" in passed else len(passed)
+    head, tail = passed[:cut], passed[cut:]
     return [f"--snakefile={root / 'Snakefile'}", *head, *(["--config", *settings] if settings else []), *tail]

@@ -163,7 +163,7 @@ class Progress(Listener):
             self.terminal.say(f"Failed to make {output}: {cause[0]}")
             for line in cause[1:]:
                 self.terminal.say(f"  {line}")
-            self.terminal.say(f"  Its log: {self._shown(logs[0]) if logs else self.log}")
+            self.terminal.say(f"  Its log: {os.path.relpath(logs[0], self._folder) if logs else self.log}")
 
     def _full_disk(self) -> str:
         """On one, neither Snakemake nor a job can log what went wrong."""
@@ -172,9 +172,6 @@ class Progress(Listener):
         with suppress(OSError):
             trial.unlink()
         return cause and f"{trial.parent} cannot be written: {cause}. Make room, and run again."
-
-    def _shown(self, path: str) -> str:
-        return os.path.relpath(path, self._folder)
 
     def _some(self, lines: list[str], most: int, mark: str = "") -> None:
         shown = lines if len(lines) <= most else lines[: most - 1]

@@ -43,9 +43,8 @@ class FiringOrbit(PeriodicOrbit):
         own = restarted(flow, ensemble, np.arange(count).repeat(segments), orbits.nodes.reshape(-1, size))
         own.armed = cell_heights(flow.system, own.state, own.threshold) < 0
         times = flow.run(own, spans.ravel(), attempts=own.steps_allowed(spans.ravel()))
-        times = (
-            times.reshape(count, segments, *times.shape[1:]) + (spans.cumsum(axis=1) - spans)[..., None, None]
-        )
+        begins = spans.cumsum(axis=1) - spans
+        times = times.reshape(count, segments, *times.shape[1:]) + begins[..., None, None]
         spikes = np.concatenate(list(times.swapaxes(0, 1)), axis=2)
         spikes = packed(spikes, np.isfinite(spikes))
         return cls(**vars(orbits), firing=Firing.of(spikes, orbits.period), ensemble=ensemble)
@@ -56,13 +55,9 @@ class FiringOrbit(PeriodicOrbit):
     @property
     def flaw(self) -> str:
         """Why one orbit's multipliers cannot be reported, if they cannot."""
-        return (
-            COINCIDE
-            if self.corner
-            else ""
-            if self.radius_error < ROUGH * np.maximum(1, self.radius)
-            else UNSETTLED
-        )
+        if self.corner:
+            return COINCIDE
+        return "" if self.radius_error < ROUGH * np.maximum(1, self.radius) else UNSETTLED
 
 
 def closed(flow: Flow, ensemble: Ensemble, period: float, accuracy: float = SETTLED) -> FiringOrbit:

@@ -93,10 +93,9 @@ class Line:
 
     def _tangent(self, orbit: Guess, heading: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """The branch's direction of length 1, on the side of this heading."""
+        last_row = np.eye(1, len(weights), len(weights) - 1)
         with np.errstate(all="ignore"):
-            tangent = solve(
-                self._linearised(orbit, weights * heading)[1], np.eye(1, len(weights), len(weights) - 1)
-            )[0]
+            tangent = solve(self._linearised(orbit, weights * heading)[1], last_row)[0]
             return tangent / np.sqrt(weights @ tangent**2)
 
     def _linearised(self, orbit: Guess, normal: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -110,10 +109,8 @@ class Line:
 
     def _clear_of_events(self, orbit: Guess) -> np.ndarray:
         """Shares of the period at which nodes may lie. Newton's method cannot move a jump across a node."""
-        ensemble, period = (
-            self._from_nodes(orbit, np.arange(len(orbit.nodes))),
-            orbit.spans.sum(keepdims=True),
-        )
+        ensemble = self._from_nodes(orbit, np.arange(len(orbit.nodes)))
+        period = orbit.spans.sum(keepdims=True)
         paths = recorded(self.flow, ensemble, orbit.spans)
         times = paths.time + (np.cumsum(orbit.spans) - orbit.spans)[paths.owner]
         turn = Paths(times, paths.state, paths.edges[[0, -1]], paths.spikes[:1])

@@ -95,10 +95,9 @@ def load_config(
         if "studies" in layer and not layer["studies"]:
             raise InputError(f"{source}: studies: there is none. Indent each study under `studies:`.")
         data = merged(data, layer)
+        quick = merged(data.get("paper", {}), data.get("quick", {}))
         # Checked layer by layer, so that an error names the file that brought it.
-        config = validated(
-            Config, data | {"quick": merged(data.get("paper", {}), data.get("quick", {}))}, source
-        )
+        config = validated(Config, data | {"quick": quick}, source)
         for section in SECTIONS:
             origins |= {f"{section}.{name}": source for name in layer.get(section, {})}
     return config, origins

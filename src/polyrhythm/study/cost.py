@@ -47,9 +47,8 @@ def chunks(
     if not analysis.gathered:
         return [(0, task.design.size)]
     size, (time, memory) = task.design.size, point_cost(task)
-    fits = max(
-        1, int(min(CHUNK_SECONDS * (GPU_FACTOR if gpu else 1) / time, MEMORY * (3 if gpu else 1) / memory))
-    )
+    most_seconds, most_bytes = (GPU_FACTOR * CHUNK_SECONDS, 3 * MEMORY) if gpu else (CHUNK_SECONDS, MEMORY)
+    fits = max(1, int(min(most_seconds / time, most_bytes / memory)))
     count = math.ceil(size / min(fits, most or fits))
     if not gpu and not most and seconds(task) > 2 * analysis.start_seconds:
         if alone:

@@ -26,9 +26,8 @@ KEPT_BYTES = 20e6  # chunks that are this small in all are read only once, since
 def attributes(task: Task, device: str = "cpu") -> dict[str, Any]:
     """All that is needed to compute the dataset again."""
     versions = {name: version(name) for name in ("jax", "jaxlib", "numpy", "scipy", "sympy", "xarray")}
-    fixed = {
-        name: value for name, value in task.circuit.defaults.items() if name not in task.design.coordinates
-    }
+    swept = task.design.coordinates
+    fixed = {name: value for name, value in task.circuit.defaults.items() if name not in swept}
     study = task.study.model_dump(include={"onsets", "integration", task.analysis})
     study |= {"forcing": task.study.forcing.model_dump()} if task.study.forcing else {}
     return {
@@ -97,26 +96,22 @@ def gather(task: Task, chunks: Sequence[str | Path], path: Path) -> None:
             for key, (dims, dtype, _) in layout.items():
                 if POINT not in dims:
                     if key in part:
-                        file[key][:] = (
-                            np.array(labels, object) if key == "rhythm" else _plain(part[key].values)
-                        )
+                        file[key][:] = _plain(np.array(labels) if key == "rhythm" else part[key].values)
                     continue
                 shape = [sizes[str(dim)] for dim in dims[1:]]
-                values = _plain(
-                    np.full((count, *shape), fill_value(key, dtype), object if dtype.kind == "U" else dtype)
-                )
+                values = np.full((count, *shape), fill_value(key, dtype), STORED.get(dtype.kind, dtype))
                 if key in part:
-                    slots = [
-                        [labels.index(name) for name in part["rhythm"].values]
-                        if dim == "rhythm"
-                        else slice(size)
-                        for dim, size in part[key].sizes.items()
-                    ]
-                    values[tuple(slots)] = part[key].values
+                    values[_slots(part[key], labels)] = part[key].values
                 for first, block, extent in blocks(design.shape, start, start + count):
                     piece = values[first - start :][: math.prod(extent)].reshape((*extent, *shape))
                     file[key][block or ...] = piece.item() if piece.ndim == 0 else piece
             start += count
+
+
+def _slots(array: xr.DataArray, labels: list[str]) -> tuple[slice | list[int], ...]:
+    """Where a chunk's values go among those of all chunks."""
+    rhythms = [labels.index(name) for name in array["rhythm"].values] if "rhythm" in array.dims else []
+    return tuple(rhythms if dim == "rhythm" else slice(size) for dim, size in array.sizes.items())
 
 
 def _plain(values: np.ndarray) -> np.ndarray:
@@ -125,7 +120,5 @@ def _plain(values: np.ndarray) -> np.ndarray:
 
 def _create(file: netCDF4.Dataset, name: Any, dims: tuple, dtype: np.dtype, attrs: dict) -> netCDF4.Variable:
     created = file.createVariable(name, str if dtype.kind in "UO" else STORED.get(dtype.kind, dtype), dims)
-    created.setncatts(
-        attrs | ({"dtype": "bool"} if dtype.kind == "b" else {})
-    )  # xarray's way to store booleans
+    created.setncatts(attrs | ({"dtype": "bool"} if dtype.kind == "b" else {}))  # as xarray stores booleans
     return created

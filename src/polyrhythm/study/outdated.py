@@ -138,10 +138,8 @@ class Results:
         """The stamp of a dataset that stands. None if it is to be made."""
         if path not in self._kept:
             stamp = None if (attributes := self._read(path)) is None else stamp_in(attributes)
-            stands = stamp == self.stamp(study, analysis) or (
-                stamp == {} and self._trusts(path, study, analysis)
-            )
-            self._kept[path] = stamp if stands else None
+            due = stamp == self.stamp(study, analysis)
+            self._kept[path] = stamp if due or (stamp == {} and self._trusts(path, study, analysis)) else None
         return self._kept[path]
 
     def _trusts(self, path: str, study: str, analysis: str) -> bool:
@@ -149,9 +147,8 @@ class Results:
         task = self.plan.task(study, analysis)
         if os.path.exists(f"results/{study}/logs/{analysis}.log") or not fits_without_hash(path, task):
             return False
-        others = [
-            f"{block}.{key} = {value}" for block, key, value in other_settings(attributes_in(path), task)
-        ]
+        settings = other_settings(attributes_in(path), task)
+        others = [f"{block}.{key} = {value}" for block, key, value in settings]
         made = f" It was made with {', '.join(others)}." * bool(others)
         self.notify(
             f"{path} is from an earlier release, and is kept since it has the study's circuit and grid.{made}"

@@ -80,9 +80,8 @@ class Plan:
     def chunks(self, study: str, analysis: str) -> list[tuple[int, int]]:
         if (study, analysis) not in self._chunks:
             gpu, alone = self.device(analysis) == "gpu", study.startswith("studies/")  # the paper's are many
-            self._chunks[study, analysis] = cost.chunks(
-                self.task(study, analysis), gpu, self.config.chunk_size, alone
-            )
+            task = self.task(study, analysis)
+            self._chunks[study, analysis] = cost.chunks(task, gpu, self.config.chunk_size, alone)
         return self._chunks[study, analysis]
 
     def seconds(self, study: str, analysis: str) -> float:

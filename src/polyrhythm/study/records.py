@@ -77,10 +77,8 @@ def reading(inputs: Iterable[str]) -> Iterator[None]:
         for path in inputs:
             if path.endswith(".nc") and Path(path).exists() and not _is_readable(path):
                 Path(path).replace(f"{path}.damaged")
-                message = (
-                    f"{path} is damaged, and was renamed to {path}.damaged. The next run makes it again."
-                )
-                raise MachineError(message) from None
+                message = f"{path} is damaged, and was renamed to {path}.damaged."
+                raise MachineError(f"{message} The next run makes it again.") from None
         raise
 
 

@@ -28,31 +28,18 @@ def _rows(model: type[BaseModel], prefix: str = "") -> Iterator[str]:
         if issubclass(block, BaseModel):
             yield from _rows(block, f"{name}.")
         else:
-            default = (
-                ""
-                if field.is_required() or field.default in (None, {}, [])
-                else f"`{json.dumps(field.default)}`"
-            )
+            blank = field.is_required() or field.default in (None, {}, [])
+            default = "" if blank else f"`{json.dumps(field.default)}`"
             meaning = field.description or _docstring(model, name)
             yield f"| `{prefix}{name}` | {default} | {' '.join(meaning.split())} |"
 
 
+def _table(title: str, model: type[BaseModel]) -> str:
+    return "\n".join([f"## {title}", "", "| key | default | meaning |", "| --- | --- | --- |", *_rows(model)])
+
+
 def config_reference() -> str:
-    head = ["| key | default | meaning |", "| --- | --- | --- |"]
-    return "\n".join(
-        [
-            "## Top-level keys",
-            "",
-            *head,
-            *_rows(Config),
-            "",
-            "## Keys of a study",
-            "",
-            *head,
-            *_rows(Study),
-            "",
-        ]
-    )
+    return f"{_table('Top-level keys', Config)}\n\n{_table('Keys of a study', Study)}\n"
 
 
 if __name__ == "__main__":

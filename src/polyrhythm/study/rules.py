@@ -162,9 +162,7 @@ class Rules:
                 if hasattr(wildcards, "chunk"):
                     return self.results.of_chunk(*task, wildcards.chunk)
                 return self.results.of_dataset(outputs[0], *task)
-            params = {
-                key: value(wildcards) if callable(value) else value for key, value in rule.params.items()
-            }
+            params = {key: each(wildcards) if callable(each) else each for key, each in rule.params.items()}
             log = str(rule.log[0]).format_map(dict(wildcards.items()))
             return self.results.of_recorded(outputs, log, params)
 

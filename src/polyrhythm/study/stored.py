@@ -28,9 +28,7 @@ def attributes_in(path: str | Path) -> dict[str, Any]:
         with netCDF4.Dataset(path) as file:
             return {name: file.getncattr(name) for name in file.ncattrs()}
     except (OSError, RuntimeError, AttributeError, UnicodeError) as error:
-        if isinstance(
-            error, PermissionError | BlockingIOError
-        ):  # it may be whole, so it must not be replaced
+        if isinstance(error, PermissionError | BlockingIOError):  # it may be whole, so must not be replaced
             raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
         raise Damaged from error
 

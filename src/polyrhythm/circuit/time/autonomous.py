@@ -96,15 +96,12 @@ def _without_bookkeeping(circuit: Circuit, sampler: Sampler, forced: bool) -> Ci
     notes = [f"Held at the initial value, since no cell depends on it: {', '.join(held)}."] * bool(held)
     notes += [f"Only times a train of pulses, and is read from t: {', '.join(booked)}."] * bool(booked)
     notes += [f"Stores a time, so the state holds t less that: {', '.join(stored)}."] * bool(stored)
-    return replace(circuit, network=network, notes=(*circuit.notes, *notes))
+    return _remarked(replace(circuit, network=network), notes)
 
 
 def _rewritten(system: System, rewrite: Callable[[sp.Expr], sp.Expr]) -> System:
-    resets = (
-        reset._replace(test=rewrite(reset.test), values=tuple((k, rewrite(new)) for k, new in reset.values))
-        for reset in system.resets
-    )
-    return replace(system, rates=tuple(map(rewrite, system.rates)), resets=tuple(resets))
+    resets = tuple(reset.rewritten(rewrite) for reset in system.resets)
+    return replace(system, rates=tuple(map(rewrite, system.rates)), resets=resets)
 
 
 def _settled(system: System, sampler: Sampler) -> System:
@@ -156,25 +153,18 @@ def _forced(circuit: Circuit, network: System, formula: str, sampler: Sampler, p
     forced = _with_clock(network, "drive phase", TURN / period)
     # A phase that turned with no effect would make every orbit a torus. It comes to rest at pi - 1 instead.
     rate = TURN / period * Where(-strength, sp.sin(forced.y[-1] + 1), 1)
-    forced = replace(
-        forced,
-        rates=(*forced.rates[:-1], rate),
-        angles=(*network.angles, len(network.y)),
-        drive=Drive(period, strength),
-    )
+    rates, angles = (*forced.rates[:-1], rate), (*network.angles, len(network.y))
+    forced = replace(forced, rates=rates, angles=angles, drive=Drive(period, strength))
     terms = f", in {terms_in_time(network)}" if holds_time(network) else ""
     note = f"t is the phase of a drive with the period {speller(network)(period)}{terms}"
-    warnings = _too_long(network, period, sampler)
-    return replace(
-        circuit,
-        network=forced,
-        cells=(),
-        relays=(),
-        driven=(),
-        connections=(),
-        notes=(*circuit.notes, "; ".join([note, *remarks]) + ".", *warnings),
-        warnings=(*circuit.warnings, *warnings),
-    )
+    circuit = replace(circuit, network=forced, cells=(), relays=(), driven=(), connections=())
+    return _remarked(circuit, ["; ".join([note, *remarks]) + "."], _too_long(network, period, sampler))
+
+
+def _remarked(circuit: Circuit, notes: Sequence[str], warnings: Sequence[str] = ()) -> Circuit:
+    """A warning is a note too, so that results repeat it."""
+    notes = (*circuit.notes, *notes, *warnings)
+    return replace(circuit, notes=notes, warnings=(*circuit.warnings, *warnings))
 
 
 def _too_long(network: System, period: sp.Expr, sampler: Sampler) -> list[str]:
@@ -270,6 +260,4 @@ def _noted(circuit: Circuit, lead_in: LeadIn | None, late: Late) -> Circuit:
                 f" {circuit.total:g}), but by t = {end:.3g}. The results are for the circuit after it, which"
                 " that run does not show. To study the circuit before then, make the term constant."
             )
-    return replace(
-        circuit, notes=(*circuit.notes, *notes, *warnings), warnings=(*circuit.warnings, *warnings)
-    )
+    return _remarked(circuit, notes, warnings)

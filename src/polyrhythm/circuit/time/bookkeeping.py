@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 
 import sympy as sp
 
@@ -24,14 +25,10 @@ def without_records(system: System) -> tuple[System, list[str]]:
         used = set().union(*(sources[index] for index in pending))
         pending = {index for index, y in enumerate(system.y) if y in used} - heard
     held = [index for index, own in enumerate(sources) if TIME in own and index not in heard]
-    resets = (
-        r._replace(values=tuple(pair for pair in r.values if pair[0] not in held)) for r in system.resets
-    )
-    return replace(
-        system,
-        rates=tuple(sp.S.Zero if index in held else rate for index, rate in enumerate(system.rates)),
-        resets=tuple(reset for reset in resets if reset.values),
-    ), [system.variables[index] for index in held]
+    rates = tuple(sp.S.Zero if index in held else rate for index, rate in enumerate(system.rates))
+    resets = (r._replace(values=tuple((k, x) for k, x in r.values if k not in held)) for r in system.resets)
+    system = replace(system, rates=rates, resets=tuple(reset for reset in resets if reset.values))
+    return system, [system.variables[index] for index in held]
 
 
 def _with(node: sp.Expr, times: dict[sp.Symbol, sp.Expr]) -> sp.Expr:
@@ -59,12 +56,7 @@ def with_trains(system: System, sampler: Sampler) -> tuple[System, list[str]]:
             continue
         pulses = (TIME - start - wait) / interval
         booked = {y: start + interval * (Floor(pulses) + 1)}
-        resets = [
-            each._replace(
-                test=_with(each.test, booked), values=tuple((k, _with(x, booked)) for k, x in each.values)
-            )
-            for each in system.resets
-        ]
+        resets = [each.rewritten(partial(_with, times=booked)) for each in system.resets]
         # The reset's own formulas see the booking that it is about to move.
         values = tuple((k, _with(x, {y: TIME - wait})) for k, x in reset.values if k != index)
         test = sp.sin(number(2 * math.pi) * pulses)

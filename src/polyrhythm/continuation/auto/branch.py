@@ -64,9 +64,8 @@ def follow(auto: Auto, start: Solution, steps: Steps, marks: Sequence[float] = (
                     return
             headings.add(bool(stepped.at[0] > last.at[0]))
             if len(headings) > 1 and not steps.curve and start.firing.bursting and stepped.radius > CANARD:
-                log.info(
-                    "left a burster's canards at %s", describe(auto.model.system.parameters, stepped.point)
-                )
+                where = describe(auto.model.system.parameters, stepped.point)
+                log.info("left a burster's canards at %s", where)
                 return
             last, taken = stepped, taken + 1
         if len(orbits) < steps.count:
@@ -159,9 +158,8 @@ def _with_tangent(auto: Auto, orbit: Solution, curve: bool) -> Solution:
         if exact.tangent is not None and exact.intervals == orbit.intervals:
             overlap = np.trapezoid((exact.tangent * orbit.tangent).sum(axis=1), orbit.times)
             sign = np.copysign(1, overlap + np.dot(exact.free_tangent, orbit.free_tangent))
-            return replace(
-                orbit, tangent=sign * exact.tangent, free_tangent=tuple(sign * np.array(exact.free_tangent))
-            )
+            slopes = tuple(sign * np.array(exact.free_tangent))
+            return replace(orbit, tangent=sign * exact.tangent, free_tangent=slopes)
     return orbit
 
 

@@ -45,9 +45,8 @@ def read(folder: Path, model: Model, frame: Frame) -> list[Solution]:
     while begin < len(text):
         if not (header := HEADER_LINE.match(text, begin)):
             raise ValueError("no solution begins here")
-        _, _, kind, _, free, switch, count, width, lines, _, _, length, internal, *_ = map(
-            int, header[0].split()
-        )
+        numbers = map(int, header[0].split())
+        _, _, kind, _, free, switch, count, width, lines, _, _, length, internal, *_ = numbers
         directed = lines > count * math.ceil(width / COLUMNS) + math.ceil(length / COLUMNS)
         ends = np.cumsum([count * width, directed * free, directed * count * (width - 1), length])
         own, points = np.split(points, ends[-1:])

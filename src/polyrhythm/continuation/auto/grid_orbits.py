@@ -51,9 +51,7 @@ def parallel(function: Callable[[Item], Result], items: Iterable[Item], threads:
 
 def nearest(grid: Grid, point: np.ndarray) -> tuple[Index, bool]:
     """The grid point next to `point`, and whether the two are the same."""
-    index = tuple(
-        int(np.argmin(abs(values - point[grid.column(name)]))) for name, values in grid.axes.items()
-    )
+    index = tuple(int(abs(values - point[grid.column(name)]).argmin()) for name, values in grid.axes.items())
     return index, bool(np.allclose(point_at(grid, index), point, rtol=1e-12, atol=0))
 
 
@@ -82,9 +80,7 @@ class GridOrbits:
         self.failures: list[str] = []
         self.doubtful: set[tuple[str, Index]] = set()  # where a failure may have hidden an orbit
         share = max(1, grid.shape[self.axis] / LINE_POINTS)
-        self._autos = {
-            self._moved(index, self.axis, 0): auto.afresh(share) for index in np.ndindex(grid.shape)
-        }
+        self._autos = {self._head(index): auto.afresh(share) for index in np.ndindex(grid.shape)}
 
     def visit(self, auto: Auto, rhythm: str, a: Solution, b: Solution) -> None:
         """Called with each pair of neighbours on each branch."""
@@ -95,7 +91,7 @@ class GridOrbits:
         for first in sorted(first_orbits, key=lambda first: not nearest(self.grid, first.point)[1]):
             index, on_grid = nearest(self.grid, first.point)
             if not (self.uncoupled[index] if on_grid else is_uncoupled(self.auto.model.system, first.point)):
-                lines[self._line(self._nearest_coupled(first.point))[0]].append(first)
+                lines[self._head(self._nearest_coupled(first.point))].append(first)
 
         def continue_line(numbered: tuple[int, list[FirstOrbit]]) -> None:
             for first in numbered[1]:
@@ -182,21 +178,23 @@ class GridOrbits:
         loans = defaultdict(list)
         for (rhythm, index), orbits in sorted(self.orbits.items()):
             for other in self._across(index):
-                line = self._moved(other, self.axis, 0)
-                if not (
-                    line in closed or self.orbits.get((rhythm, other)) or (rhythm, index, other) in tried
-                ):
+                line, lacks = self._head(other), not self.orbits.get((rhythm, other))
+                if lacks and line not in closed and (rhythm, index, other) not in tried:
                     tried.add((rhythm, index, other))
                     loans[line].append(Loan(rhythm, min(orbits, key=lambda orbit: orbit.radius), other))
         return [sorted(line, key=lambda loan: loan.orbit.radius) for line in loans.values()]
 
     def _borrow(self, loans: list[Loan]) -> None:
-        auto = self._autos[self._line(loans[0].target)[0]]
+        auto = self._autos[self._head(loans[0].target)]
         for rhythm, orbit, index in loans:
             if not self.orbits.get((rhythm, index)):
                 with self.reporting(rhythm, [index]):
                     if reached := carry(auto, orbit, point_at(self.grid, index), self.spans):
                         self._sweep(rhythm, reached, index)
+
+    def _head(self, index: Index) -> Index:
+        """The first point of a line, which stands for it."""
+        return self._moved(index, self.axis, 0)
 
     def _line(self, index: Index) -> list[Index]:
         return [self._moved(index, self.axis, k) for k in range(self.grid.shape[self.axis])]
@@ -211,11 +209,8 @@ class GridOrbits:
     def _nearest_coupled(self, point: np.ndarray) -> Index:
         index = nearest(self.grid, point)[0]
         coupled = list(np.argwhere(~self.uncoupled)) if self.uncoupled[index] else []
-        return (
-            tuple(min(coupled, key=lambda other: abs(other - index).sum()).tolist())
-            if len(coupled)
-            else index
-        )
+        closest = min(coupled, key=lambda other: abs(other - index).sum(), default=index)
+        return tuple(map(int, closest))
 
     @staticmethod
     def _moved(index: Index, axis: int, k: int) -> Index:

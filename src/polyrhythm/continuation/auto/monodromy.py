@@ -48,10 +48,8 @@ def segments(
     model: Model, point: np.ndarray, times: np.ndarray, nodes: np.ndarray
 ) -> tuple[Linearisation, np.ndarray]:
     """The flow from each node to the next time, and the rates at the nodes, in units."""
-    flow, spans = Flow(model.system), np.diff(times)
-    ensemble = precise(
-        model.system, nodes[:-1] * model.units, point, model.thresholds, model.units, times[-1]
-    )
+    flow, spans, states = Flow(model.system), np.diff(times), nodes[:-1] * model.units
+    ensemble = precise(model.system, states, point, model.thresholds, model.units, times[-1])
     ensemble.tolerance[:], ensemble.step = TOLERANCE, FIRST_STEP * spans
     conserves = model.program.system is not model.system
     free = free_at(model.system, ensemble[:1])[0] if conserves else np.eye(model.size)

@@ -155,27 +155,17 @@ def _directed(found: list[Solution], start: Solution, constants: dict[str, Any])
     """The new orbits, each with a direction. Where AUTO has printed none, it is that of the last step."""
     if constants["IIS"] == 0:
         assert start.tangent is not None
-        return [
-            replace(
-                each,
-                tangent=np.resize(start.tangent, each.states.shape),
-                free=start.free,
-                free_tangent=start.free_tangent,
-            )
-            for each in found
-        ]
+        tangents = (replace(each, tangent=np.resize(start.tangent, each.states.shape)) for each in found)
+        return [replace(each, free=start.free, free_tangent=start.free_tangent) for each in tangents]
     if constants["NPR"] > 1:
         return found
     directed, free = [], found[-1].free if found else ()
     for last, orbit in pairwise(found):  # the first is the start, uncorrected
         if orbit.tangent is None:
-            chord, change = (
-                orbit.states - last.states_at(orbit.times),
-                (orbit.par - last.par)[np.array(free) - 1],
-            )
-            square = np.trapezoid((chord**2).sum(axis=1), orbit.times) + change**2 @ np.not_equal(
-                free, PERIOD
-            )
+            chord = orbit.states - last.states_at(orbit.times)
+            change = (orbit.par - last.par)[np.array(free) - 1]
+            square = np.trapezoid((chord**2).sum(axis=1), orbit.times)
+            square += change**2 @ np.not_equal(free, PERIOD)
             length = math.copysign(math.sqrt(square), constants["DS"])
             orbit = replace(orbit, tangent=chord / length, free=free, free_tangent=tuple(change / length))
         directed.append(orbit)

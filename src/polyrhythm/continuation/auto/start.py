@@ -56,13 +56,8 @@ def start_auto(
     for stale in logs.glob("failure_*.log"):
         stale.unlink()
     with folder_for_programs("polyrhythm-auto-") as scratch:
-        yield Auto(
-            _model(with_hidden_angles(system), first_orbits, grid, scratch),
-            scratch,
-            logs,
-            timeout,
-            Work(work),
-        )
+        model = _model(with_hidden_angles(system), first_orbits, grid, scratch)
+        yield Auto(model, scratch, logs, timeout, Work(work))
     if made and not any(logs.iterdir()):
         logs.rmdir()
 
@@ -111,15 +106,12 @@ def is_uncoupled(system: System, point: np.ndarray) -> bool:
 
 def _model(system: System, first_orbits: Sequence[FirstOrbit], grid: Grid | None, folder: Path) -> Model:
     if not first_orbits:
-        return Model(
-            system, Program(system, folder), np.ones(len(system.y)), 1.0, np.zeros(len(system.onsets))
-        )
+        units, thresholds = np.ones(len(system.y)), np.zeros(len(system.onsets))
+        return Model(system, Program(system, folder), units, 1.0, thresholds)
     few, time_unit = first_orbits[:: len(first_orbits) // 3 + 1], max(first.period for first in first_orbits)
     units = np.max([trajectory_of(Flow(system), first).scale[0] for first in few], axis=0)
-    states, points = (
-        np.array([each.state for each in first_orbits]),
-        np.array([each.point for each in first_orbits]),
-    )
+    states = np.array([each.state for each in first_orbits])
+    points = np.array([each.point for each in first_orbits])
     sample = [points[0], points.min(axis=0), points.max(axis=0), *(corners(grid) if grid else ())]
     program = Program(with_decaying_sums(system, np.array(sample), states[0], units, time_unit), folder)
     program.require_proof(states, points)

@@ -20,9 +20,8 @@ from polyrhythm.solutions.conserved import free_directions
 
 ROUNDING = 1e-9  # of weights, in units of the variables' ranges
 DIGITS = 12  # so that rounding does not give each job other equations to compile
-OWN_VALUE = (
-    1e-3  # in those units: an orbit whose sums lie further from the file's has had others, by a stimulus
-)
+# In those units: an orbit whose sums lie further from the file's has had others, by a stimulus.
+OWN_VALUE = 1e-3
 
 
 def with_decaying_sums(
