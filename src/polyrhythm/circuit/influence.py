@@ -1,7 +1,7 @@
 """Which variables act on the cells, and how. A reset that changes none of them need not run."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import replace
 from functools import cache
 
@@ -92,7 +92,7 @@ def without_idle_resets(circuit: Circuit) -> Circuit:
     """
     if not (circuit.network.resets and circuit.size):
         return circuit
-    network = _on_circles(_without_measurements(circuit.network))
+    network = _on_circles(without_resets_of(circuit.network, counters(circuit.network)))
     kept = {reset.place for reset in network.resets}
     notes = [
         f"The reset is left out, since it changes nothing that acts on the cells: {reset.place}."
@@ -101,18 +101,15 @@ def without_idle_resets(circuit: Circuit) -> Circuit:
     ]
     # A lone cell cannot tell which of its variables act on others.
     cells, relays = (
-        tuple(_on_circles(part if kept else _without_measurements(part)) for part in parts)
+        tuple(_on_circles(part if kept else without_resets_of(part, counters(part))) for part in parts)
         for parts in (circuit.cells, circuit.relays)
     )
     return replace(circuit, network=network, cells=cells, relays=relays, notes=(*circuit.notes, *notes))
 
 
-def _without_measurements(system: System) -> System:
-    idle = counters(system)
-    resets = (
-        reset._replace(values=tuple(each for each in reset.values if each[0] not in idle))
-        for reset in system.resets
-    )
+def without_resets_of(system: System, idle: Collection[int]) -> System:
+    """No reset changes these variables any more, and one that changed no others is left out."""
+    resets = (r._replace(values=tuple((k, x) for k, x in r.values if k not in idle)) for r in system.resets)
     return replace(system, resets=tuple(reset for reset in resets if reset.values))
 
 
@@ -139,9 +136,8 @@ def _on_circles(system: System) -> System:
         # A pulse may carry a phase far past its level. Where it lands then depends on the reset.
         pulsed = any(index in dict(reset.values) for reset in resets)
         hidden = index in phases(circled) and any(rate.has(system.y[index]) for rate in system.rates)
-        if (index in system.angles and not shifts) or (
-            shifts and turns and not pulsed and (hidden or index in system.angles)
-        ):
+        is_angle = index in system.angles
+        if (is_angle and not shifts) or (shifts and turns and not pulsed and (hidden or is_angle)):
             system = circled
         else:
             system = replace(system, angles=tuple(angle for angle in system.angles if angle != index))

@@ -47,9 +47,8 @@ def simplified_reset(reset: Reset, rates: Sequence[sp.Expr]) -> Reset:
     def form(formula: sp.Expr, *sets: sp.Symbol) -> sp.Expr:
         return exact(formula) if moving.isdisjoint({*symbols(formula), *sets}) else simplified(formula)
 
-    return reset._replace(
-        test=form(reset.test), values=tuple((k, form(new, y[k])) for k, new in reset.values)
-    )
+    test = form(reset.test)
+    return reset._replace(test=test, values=tuple((k, form(new, y[k])) for k, new in reset.values))
 
 
 @cache
@@ -65,9 +64,7 @@ def _is_barrier(system: System, reset: Reset) -> bool:
     """Not if it starts a timer whose own reset brings the state back, as after a spike of some width."""
 
     def changed(by: Reset, test: sp.Expr) -> list[tuple[sp.Symbol, sp.Expr]]:
-        return [
-            (system.y[index], value) for index, value in by.values if system.y[index] in test.free_symbols
-        ]
+        return [(system.y[k], new) for k, new in by.values if system.y[k] in test.free_symbols]
 
     def brings_back(timer: Reset) -> bool:
         assigns = any(not value.has(y) for y, value in changed(timer, reset.test))
@@ -78,11 +75,10 @@ def _is_barrier(system: System, reset: Reset) -> bool:
 
 def _values(system: System, expressions: list[sp.Expr], state: np.ndarray, points: np.ndarray) -> np.ndarray:
     """With variables, parameters and the expressions along the last axes."""
-    given = zip(
-        (*system.y, *system.p), (*np.moveaxis(state, -1, 0), *np.moveaxis(points, -1, 0)), strict=True
-    )
+    columns = (*np.moveaxis(state, -1, 0), *np.moveaxis(points, -1, 0))
+    given = dict(zip((*system.y, *system.p), columns, strict=True))
     with np.errstate(all="ignore"):
-        return np.stack(np.broadcast_arrays(state[..., 0], *evaluate(expressions, dict(given))), -1)[..., 1:]
+        return np.stack(np.broadcast_arrays(state[..., 0], *evaluate(expressions, given)), -1)[..., 1:]
 
 
 def tests(system: System, state: np.ndarray, points: np.ndarray) -> np.ndarray:

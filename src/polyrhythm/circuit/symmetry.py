@@ -89,9 +89,8 @@ def _graphs(circuit: Circuit, points: np.ndarray) -> list[Graph | None]:
     cells, links = [], defaultdict[tuple[int, int], tuple[sp.Expr, ...]](tuple)
     for part, rates in zip(circuit.parts, circuit.driven, strict=True):
         jumps = [(reset.direction, *(index for index, _ in reset.values)) for reset in part.resets]
-        kind = kinds.setdefault(
-            (len(rates), part.onsets, part.angles, *jumps), len(kinds)
-        )  # lags need onsets
+        form = (len(rates), part.onsets, part.angles, *jumps)  # lags need onsets
+        kind = kinds.setdefault(form, len(kinds))
         resets = [each for reset in part.resets for each in (reset.test, *dict(reset.values).values())]
         cells.append((sp.Integer(kind + 2), *rates, *resets))
     for link in circuit.connections:
@@ -108,9 +107,8 @@ def _graphs(circuit: Circuit, points: np.ndarray) -> list[Graph | None]:
     for pattern in patterns:
         cell_colour = dict(zip(cell_kinds, pattern, strict=False))
         link_colour = dict(zip(link_kinds, pattern[len(cell_kinds) :], strict=True))
-        edges = {
-            ends: link_colour[kind] for ends, kind in links.items() if link_colour[kind] != link_colour[()]
-        }
+        unlinked = link_colour[()]
+        edges = {ends: link_colour[kind] for ends, kind in links.items() if link_colour[kind] != unlinked}
         graphs.append(Graph([cell_colour[kind] for kind in cells], edges))
     return [graphs[each] for each in index.ravel()]
 
@@ -139,9 +137,8 @@ def _fingerprints(
     with np.errstate(all="ignore"):
         for (each, _), value in zip(terms, evaluate([term for _, term in terms], values), strict=True):
             size = np.log(abs(value))  # so that differences count relative to the value
-            digest = np.where(
-                np.isfinite(size), size + np.pi + np.sign(value) * np.e, np.nan_to_num(np.sign(value))
-            )
+            sign = np.sign(value)
+            digest = np.where(np.isfinite(size), size + np.pi + sign * np.e, np.nan_to_num(sign))
             marks[each] += (digest * weights).sum(axis=-1)
     return marks
 

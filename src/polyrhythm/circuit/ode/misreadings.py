@@ -15,22 +15,13 @@ _OPTION = "(fold|tor_per|t0)"
 # By command, of which equations and options have none: how a statement begins, and what XPPAUT does.
 _MISREADINGS = {
     "": (
-        (
-            r"[^=\[@]*\(0\)\s*=(\s+-|\s*\+)",
-            "starts at 0, for the space or + before the number.",
-        ),
-        (
-            rf"[^=\[@]*\(0\)\s*=\s*(?>{NUMBER})\s*[^\s,]",
-            "starts at 0, for what follows the number.",
-        ),
+        (r"[^=\[@]*\(0\)\s*=(\s+-|\s*\+)", "starts at 0, for the space or + before the number."),
+        (rf"[^=\[@]*\(0\)\s*=\s*(?>{NUMBER})\s*[^\s,]", "starts at 0, for what follows the number."),
         (r"[^=@]*(\s|\[[0-9]+\])\(0\)\s*=", "skips this start. Write it as x1(0)=."),
         (rf"{_IN_RANGE}\((\s+0\s*|0\s+)\)", "computes no formula here, for the space within (0)."),
         (rf"{_IN_RANGE}\(0\).*#", "skips this start, for the comment after it."),
         (r"[\w\[\].+-]+\s+'|[dD][\w\[\].+-]+\s+/", "skips this equation, for the space on its left side."),
-        (
-            rf"(?i)(\s@|@(?! )).*\b{_OPTION}",
-            "skips this line. Begin it with @ and a space.",
-        ),
+        (rf"(?i)(\s@|@(?! )).*\b{_OPTION}", "skips this line. Begin it with @ and a space."),
         (rf"(?i)@.*\b{_OPTION}(\s+=|=\s)", "skips an option that has a space beside its =."),
         (rf"(?i)@.*[;\t]{_OPTION}", "skips an option that follows neither a space nor a comma."),
         _INDEX,
@@ -62,7 +53,6 @@ def misread(statement: Statement, command: str) -> str:
 
 def read_in_comment(statement: Statement, command: str) -> str:
     """A setting that XPPAUT 6.11b takes from the statement's comment, or ""."""
-    match = command in _IN_COMMENTS and re.match(
-        _IN_COMMENTS[command], f"{statement.text}#{statement.comment}"
-    )
+    written = f"{statement.text}#{statement.comment}"
+    match = command in _IN_COMMENTS and re.match(_IN_COMMENTS[command], written)
     return match["setting"] if match else ""

@@ -42,12 +42,8 @@ def with_set(entries: list[Declaration], chosen: str, reading: Reading) -> list[
 def with_commented(entries: list[Declaration], reading: Reading) -> list[Declaration]:
     """XPPAUT reads a list on through a #. What it finds there counts here only if a formula needs it."""
     declared = {entry.key for entry in entries if entry.kind in _NAMED}
-    formulas = (
-        entry for entry in entries if entry.kind in ("variable", "fixed", "derived", "function", "global")
-    )
-    needed = {
-        name for entry in formulas for name in re.findall(NAME, entry.text) if name not in entry.arguments
-    }
+    formulas = (e for e in entries if e.kind in ("variable", "fixed", "derived", "function", "global"))
+    needed = {name for e in formulas for name in re.findall(NAME, e.text) if name not in e.arguments}
     needed -= {*declared, *RESERVED, *XPP_BUILTINS}
     found = []
     for entry in entries:

@@ -101,9 +101,8 @@ class Builder:
             with self.parser(entry, START, {"t": sp.S.Zero}) as parser:  # XPPAUT has not yet read t0
                 value = substituted(parser.formula(entry.text), self.scope.defaults)
             start[self.variable(entry, entry.name)] = value
-        return start | {
-            entry.key: number(plain_number(entry, self.reading)) for entry in self.of("set_start")
-        }
+        of_set = {entry.key: number(plain_number(entry, self.reading)) for entry in self.of("set_start")}
+        return start | of_set
 
     def first_value(self, entry: Declaration) -> sp.Expr:
         """XPPAUT computes no formula here. That does no harm where the formula gives the same number."""
@@ -128,9 +127,8 @@ class Builder:
             if not values:
                 return values
             is_clock = test.free_symbols - self.scope.defaults.keys() == {TIME}
-            passes_once = not test.diff(TIME).has(TIME) and not any(
-                part.has(TIME) for part in test.atoms(sp.Function)
-            )
+            in_function = any(part.has(TIME) for part in test.atoms(sp.Function))
+            passes_once = not (in_function or test.diff(TIME).has(TIME))
             if not (is_clock and passes_once) or not parser.is_zero(self.at_start(test, start)):
                 raise ExpressionError(
                     "with sign 0 XPPAUT fires only if a step lands exactly on the condition's zero. That is "
@@ -139,9 +137,8 @@ class Builder:
                 )
             parser.pin(test, "puts a reset at the start")
             start |= {name: self.at_start(value, start) for name, value in values.items()}
-            if any(
-                start[name].free_symbols for name in values if self.scope.declared[name].kind == "variable"
-            ):
+            variables = [name for name in values if self.scope.declared[name].kind == "variable"]
+            if any(start[name].free_symbols for name in variables):
                 parser.remark("this sets the start once, from the parameters' defaults.", is_note=True)
         return values
 

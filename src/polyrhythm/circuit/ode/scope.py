@@ -10,11 +10,7 @@ import sympy as sp
 
 from polyrhythm.circuit.ode.lines import LineError, Reading, Remark
 from polyrhythm.circuit.ode.statements import Declaration
-from polyrhythm.circuit.parse import (
-    NAME,
-    TOKEN,
-    Scope,
-)
+from polyrhythm.circuit.parse import NAME, TOKEN, Scope
 
 RESERVED = ("t", "pi", "if", "then", "else", "not", "sum", "of", "shift")
 

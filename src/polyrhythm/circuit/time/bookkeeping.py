@@ -7,6 +7,7 @@ from functools import partial
 import sympy as sp
 
 from polyrhythm.circuit.functions import Floor
+from polyrhythm.circuit.influence import without_resets_of
 from polyrhythm.circuit.model import TIME, System, symbols
 from polyrhythm.circuit.operations import simplified
 from polyrhythm.circuit.parse import number
@@ -26,9 +27,7 @@ def without_records(system: System) -> tuple[System, list[str]]:
         pending = {index for index, y in enumerate(system.y) if y in used} - heard
     held = [index for index, own in enumerate(sources) if TIME in own and index not in heard]
     rates = tuple(sp.S.Zero if index in held else rate for index, rate in enumerate(system.rates))
-    resets = (r._replace(values=tuple((k, x) for k, x in r.values if k not in held)) for r in system.resets)
-    system = replace(system, rates=rates, resets=tuple(reset for reset in resets if reset.values))
-    return system, [system.variables[index] for index in held]
+    return without_resets_of(replace(system, rates=rates), held), [system.variables[index] for index in held]
 
 
 def _with(node: sp.Expr, times: dict[sp.Symbol, sp.Expr]) -> sp.Expr:

@@ -86,7 +86,5 @@ def _last_read(system: System, index: int, sampler: Sampler) -> float | None:
     signals = list(late.signals)
     # One that counts down to zero has its scale in the value that it is set to.
     wound = [value for reset in system.resets for k, value in reset.values if k == index]
-    spans = [
-        abs(sampler.values(value / system.rates[index])).max() for value in filter(sampler.constant, wound)
-    ]
+    spans = [abs(sampler.values(x / system.rates[index])).max() for x in filter(sampler.constant, wound)]
     return float(max([end_of(signals, sampler.points(signals), UNREAD).max(), *spans]))

@@ -146,10 +146,8 @@ class _Builder:
                 )
                 if reset.when is None and block is not part.cell.type:
                     if not part.cell.type.reset:
-                        cause = (
-                            f"cell {part.cell.name} has no reset to follow. Add `when`, such as `V_pre >= 0`."
-                        )
-                        raise Mistake(place, cause)
+                        cause = f"cell {part.cell.name} has no reset to follow."
+                        raise Mistake(place, f"{cause} Add `when`, such as `V_pre >= 0`.")
                     for index in range(len(part.cell.type.reset)):
                         found[index] = found[index]._replace(values=found[index].values + values)
                     continue

@@ -1,19 +1,15 @@
 """One cell of a YAML circuit: its state, and the names by which formulas reach it."""
 
 from dataclasses import dataclass, field
-from functools import cache
 
 import sympy as sp
 
-from polyrhythm.circuit.model import (
-    state_symbols,
-)
+from polyrhythm.circuit.model import state_symbols
 from polyrhythm.circuit.yaml.blocks import Dynamics
 from polyrhythm.circuit.yaml.wiring import Cell
 
 Names = dict[str, sp.Expr]
 Y, PRE = "y", "pre"  # the symbols of a cell's own state, and of its sender's
-_symbols = cache(state_symbols)
 
 
 @dataclass
@@ -33,7 +29,7 @@ class Part:
         self.variables += [f"{name}_{owner}" if name in self.variables else name for name in block.equations]
 
     def own(self, place: str, state: str) -> Names:
-        symbols = _symbols(len(self.variables), state)
+        symbols = state_symbols(len(self.variables), state)
         return {name: symbols[index] for name, index in self.slots[place].items()}
 
     def seen(self, side: str, state: str, synapse: str) -> Names:

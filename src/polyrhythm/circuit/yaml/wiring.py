@@ -82,12 +82,8 @@ class Wiring:
             return None
         members, ring = self.groups[match["group"]], self.file.groups[match["group"]].ring
         shift = int("".join((match["shift"] or "0").split()))
-        return [
-            members[index % len(members)] + (match["rest"] or "")
-            if ring or 0 <= index < len(members)
-            else None
-            for index in range(shift, shift + len(members))
-        ]
+        names, count = [member + (match["rest"] or "") for member in members], len(members)
+        return [names[k % count] if ring or 0 <= k < count else None for k in range(shift, shift + count)]
 
     def named(self, pattern: str, place: str) -> list[str | None]:
         names = self.written_out(pattern) or [pattern]
@@ -135,11 +131,8 @@ class Wiring:
                 place,
                 f"groups are linked member by member, but these have {len(senders)} and {len(receivers)}.",
             )
-        pairs = (
-            zip(senders, receivers, strict=True)
-            if len(senders) == len(receivers)
-            else product(senders, receivers)
-        )
+        one_to_one = len(senders) == len(receivers)
+        pairs = zip(senders, receivers, strict=True) if one_to_one else product(senders, receivers)
         for sender, receiver in pairs:
             if sender is not None and receiver is not None:
                 yield Link(sender, receiver, row[2] if len(row) == 3 else "1", place)
