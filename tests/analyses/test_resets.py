@@ -7,7 +7,10 @@ from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
 
 from polyrhythm import InputError, load_circuit, run, statuses
+from polyrhythm.analyses.floquet import through_resets
 from polyrhythm.circuit.resets import with_moving_levels_named
+from polyrhythm.continuation.closing import closed
+from polyrhythm.flow.ensemble import Method
 
 PAIR = ROOT / "examples" / "circuits" / "integrate_and_fire.yaml"
 PULSES = "par I=1.3, w=0.1\na'=I-a\nb'=I-b\nglobal 1 a-1 {a=0;b=b+w}\nglobal 1 b-1 {b=0;a=a+w}\ninit a=0.5\n"
@@ -75,6 +78,22 @@ def test_multipliers_through_the_jump_are_those_of_the_exact_map(tmp_path):
         v, orbit = brentq(lambda v: after(v) - v, 0, 1), found.sel(w=w)
         assert orbit["period"] == pytest.approx(2 * np.log((1.3 - v) / 0.3))
         assert orbit["multiplier_re"] == pytest.approx((1.3 * 0.3 / (1.3 - v) ** 2) ** 2, rel=1e-4)
+
+
+@needs_auto
+def test_orbits_through_the_jump_take_the_studys_method_and_longest_step(tmp_path, monkeypatch):
+    circuit, seen = ode(tmp_path, PULSES, "a", "b"), []
+    usual = run("floquet", circuit, {"w": -0.1})
+
+    def spied(flow, ensemble, period):
+        seen.append((ensemble.method.item(), ensemble.longest.item()))
+        return closed(flow, ensemble, period)
+
+    monkeypatch.setattr(through_resets, "closed", spied)
+    asked = run("floquet", circuit, {"w": -0.1}, integration={"method": "rosenbrock", "step": 0.01})
+    assert set(seen) == {(Method.ROSENBROCK, 0.01)}
+    expected = usual["multiplier_re"].sel(rhythm="locked_1_2").item()
+    assert asked["multiplier_re"].sel(rhythm="locked_1_2").item() == pytest.approx(expected, rel=1e-4)
 
 
 @needs_auto

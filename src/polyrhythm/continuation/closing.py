@@ -1,6 +1,6 @@
 """From a simulated first orbit to a closed one, with the integrator and the units that suit it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from polyrhythm.events.spikes import cell_heights
 from polyrhythm.flow.ensemble import Ensemble, Method
 from polyrhythm.flow.flow import Flow
 from polyrhythm.lags import torus_distance
+from polyrhythm.settings import Integration
 from polyrhythm.solutions.conserved import free_directions
 from polyrhythm.solutions.orbits import PeriodicOrbit, orbits_through
 from polyrhythm.solutions.sampling import restarted
@@ -92,6 +93,15 @@ def trajectory_of(flow: Flow, first: FirstOrbit) -> Ensemble:
         ensemble = precise(flow.system, state, first.point, first.threshold, scale, period)
         ensemble.method[:], ensemble.step[:] = method, period / max(trial.elapsed[0], FEWEST_STEPS)
     return ensemble
+
+
+def as_asked(ensemble: Ensemble, integration: Integration) -> Ensemble:
+    """With the adaptive method and the longest step that a study asks for, if it does."""
+    method = ensemble.method
+    if integration.method != "auto":
+        method = np.full_like(method, Method[integration.method.upper()])
+    longest = np.minimum(ensemble.longest, integration.step or np.inf)
+    return replace(ensemble, method=method, longest=longest, step=np.minimum(ensemble.step, longest))
 
 
 def precise(

@@ -24,7 +24,7 @@ def floquet(
     chunk = Grid(axes, whole.defaults)
     own = for_chunk(whole, chunk, first_orbits)
     if task.circuit.network.resets:
-        return through_resets.floquet(task.circuit, chunk, own)
+        return through_resets.floquet(task.circuit, chunk, own, task.study.integration)
     return compute.floquet(task.circuit, chunk, task.settings, own, folder, threads)
 
 

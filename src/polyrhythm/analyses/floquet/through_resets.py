@@ -15,22 +15,33 @@ from polyrhythm.circuit.influence import falls_apart
 from polyrhythm.circuit.model import Circuit
 from polyrhythm.continuation.auto.first_orbit import FirstOrbit
 from polyrhythm.continuation.auto.grid_orbits import Index, nearest, point_at, spans_of
-from polyrhythm.continuation.closing import NO_ORBIT, SETTLED, FiringOrbit, closed, moved_to, trajectory_of
+from polyrhythm.continuation.closing import (
+    NO_ORBIT,
+    SETTLED,
+    FiringOrbit,
+    as_asked,
+    closed,
+    moved_to,
+    trajectory_of,
+)
 from polyrhythm.continuation.shooting import Line, line_length
 from polyrhythm.events.firing import spike_pattern
 from polyrhythm.events.names import attractor_name, rhythm_of
 from polyrhythm.flow.flow import Flow
 from polyrhythm.flow.space import with_hidden_angles
 from polyrhythm.grid import Grid, describe
+from polyrhythm.settings import Integration
 
 LOST = "the orbit ends, or was lost, on the way here"
 
 
-def floquet(circuit: Circuit, grid: Grid, first_orbits: Sequence[FirstOrbit]) -> xr.Dataset:
+def floquet(
+    circuit: Circuit, grid: Grid, first_orbits: Sequence[FirstOrbit], integration: Integration
+) -> xr.Dataset:
     """As `compute.floquet`."""
     ordered = Grid({name: np.unique(values) for name, values in grid.axes.items()}, grid.defaults)
     spread = _Spread(Flow(with_hidden_angles(circuit.network)), ordered)
-    spread.run(first_orbits)
+    spread.run(first_orbits, integration)
     entries, simulated = entries_of(first_orbits), {first.rhythm for first in first_orbits}
 
     def result(entry: Entry, index: Index) -> Result:
@@ -58,12 +69,12 @@ class _Spread:
         self.failures: set[str] = set()
         self.todo = deque[tuple[str, FiringOrbit, Index]]()  # each orbit with a point to carry it to
 
-    def run(self, first_orbits: Sequence[FirstOrbit]) -> None:
+    def run(self, first_orbits: Sequence[FirstOrbit], integration: Integration) -> None:
         for first in first_orbits:
             index, on_grid = nearest(self.grid, first.point)
             if falls_apart(self.flow.system, first.point):
                 continue
-            orbit = closed(self.flow, trajectory_of(self.flow, first), first.period)
+            orbit = closed(self.flow, as_asked(trajectory_of(self.flow, first), integration), first.period)
             if not orbit.is_near(first):
                 self._fail(first.rhythm, first.point, NO_ORBIT)
                 self.missed |= {(first.rhythm, index)} if on_grid else set()
