@@ -72,10 +72,12 @@ def run(
 
 def _make(task: Task, device: str, folder: str, failures: Path) -> None:
     """Do the jobs of the task's stages one by one, as the workflow would in the study's folder."""
-    analysis, chunks = analysis_named(task.analysis), cost.chunks(task, device == "gpu")
+    analysis = analysis_named(task.analysis)
+    device = device if analysis.uses_gpu else "cpu"
+    chunks = cost.chunks(task, device == "gpu")
     for stage in analysis.stages:
         inputs = analysis.inputs(stage, task.study.analyses, lambda: range(len(chunks)), folder)
-        with on_device(device if analysis.uses_gpu and stage.heavy else "cpu"):
+        with on_device(device if stage.heavy else "cpu"):
             for number, points in enumerate(chunks if stage.chunked else [(0, task.design.size)]):
                 output = analysis.file(stage.makes, folder, number)
                 Job(stage, task, inputs, output, points, failures / str(number), task.analysis).perform()

@@ -5,6 +5,7 @@ import re
 import subprocess
 import sys
 
+import pytest
 import xarray as xr
 from conftest import snakemake, written
 
@@ -40,6 +41,15 @@ def test_a_job_sees_one_gpu_of_the_allocation_and_waits_until_one_is_free(tmp_pa
     later = jobs[2].communicate("\n\n")[0]
     jobs[0].communicate("\n")
     assert said == (["0", "3"], ["1", "GPU-f00"], ["waits"]) and later.split() == ["1", "GPU-f00"]
+
+
+@pytest.mark.parametrize("hidden", ["", "-1"])
+def test_devices_of_a_cpu_leave_hidden_gpus_hidden(tmp_path, hidden):
+    (tmp_path / "0").touch(), (tmp_path / "1").touch()
+    jobs, said = zip(*(started(**{FOLDER: str(tmp_path), VISIBLE: hidden}) for _ in range(2)), strict=True)
+    for job in jobs:
+        job.communicate("\n")
+    assert said == (["0", *hidden.split()], ["1", *hidden.split()])
 
 
 def test_a_job_on_a_cluster_keeps_what_it_was_given():

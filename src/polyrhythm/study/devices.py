@@ -53,7 +53,9 @@ def take_device() -> int | None:
     while (taken := next((number for number, file in enumerate(files) if _locked(file)), None)) is None:
         time.sleep(PAUSE)
     # SLURM lists the GPUs of an allocation there, by number or by name.
-    os.environ[VISIBLE] = os.environ[VISIBLE].split(",")[taken] if os.environ.get(VISIBLE) else str(taken)
+    listed = os.environ.setdefault(VISIBLE, ",".join(map(str, range(len(files))))).split(",")
+    if taken < len(listed):  # else the devices are XLA's of a CPU, and GPUs that are hidden must stay so
+        os.environ[VISIBLE] = listed[taken]
     return taken
 
 
