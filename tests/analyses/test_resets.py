@@ -30,6 +30,16 @@ def test_the_chattering_pair():
         run("bifurcations", circuit, {"w": [0.2, 0.3], "drive": [9, 10]})
 
 
+def test_floquet_counts_spikes_as_basins_does_with_a_level_to_rearm_at():
+    circuit = load_circuit(ROOT / "tests" / "cases" / "resets.ode", ["va", "vb"], 0)
+    every, first = (
+        run("floquet", circuit, integration=asked).dropna("rhythm", subset=["period"]).squeeze()
+        for asked in ({}, {"rearm": -60})  # the cells fall so far only after a burst
+    )
+    assert (every["spikes"] == 5).all() and (first["spikes"] == 1).all()
+    assert first["exponent"].item() == pytest.approx(every["exponent"].item(), rel=1e-4)
+
+
 def test_a_leaky_cell_has_its_exact_period_and_prc():
     found = run("cell", PAIR, {"I": [0.9, 1.05, 1.3, 3]})
     assert list(found["status"].values) == [statuses.AT_REST, "ok", "ok", "ok"]

@@ -41,9 +41,15 @@ class FiringOrbit(PeriodicOrbit):
     def of(cls, flow: Flow, ensemble: Ensemble, orbits: PeriodicOrbit) -> "FiringOrbit":
         """Each segment is run from its own node, since one run would leave an unstable orbit."""
         (count, segments, size), spans = orbits.nodes.shape, np.nan_to_num(orbits.spans)
-        own = restarted(flow, ensemble, np.arange(count).repeat(segments), orbits.nodes.reshape(-1, size))
-        own.armed = cell_heights(flow.system, own.state, own.threshold) < 0
-        times = flow.run(own, spans.ravel(), attempts=own.steps_allowed(spans.ravel()))
+        rows, nodes = np.arange(count).repeat(segments), orbits.nodes.reshape(-1, size)
+        armed = cell_heights(flow.system, nodes, ensemble.threshold[rows]) < 0
+        for _ in range(segments + 1):  # until each cell starts a segment as the one before has left it
+            own = restarted(flow, ensemble, rows, nodes)
+            own.armed[:] = assumed = armed
+            times = flow.run(own, spans.ravel(), attempts=own.steps_allowed(spans.ravel()))
+            armed = np.roll(own.armed.reshape(count, segments, -1), 1, axis=1).reshape(armed.shape)
+            if (armed == assumed).all():
+                break
         begins = spans.cumsum(axis=1) - spans
         times = times.reshape(count, segments, *times.shape[1:]) + begins[..., None, None]
         spikes = np.concatenate(list(times.swapaxes(0, 1)), axis=2)
@@ -96,12 +102,14 @@ def trajectory_of(flow: Flow, first: FirstOrbit) -> Ensemble:
 
 
 def as_asked(ensemble: Ensemble, integration: Integration) -> Ensemble:
-    """With the adaptive method and the longest step that a study asks for, if it does."""
+    """With the adaptive method, the longest step and the level to rearm at that a study asks for, if any."""
     method = ensemble.method
+    rearm = ensemble.rearm if integration.rearm is None else integration.rearm - ensemble.threshold
     if integration.method != "auto":
         method = np.full_like(method, Method[integration.method.upper()])
     longest = np.minimum(ensemble.longest, integration.step or np.inf)
-    return replace(ensemble, method=method, longest=longest, step=np.minimum(ensemble.step, longest))
+    step = np.minimum(ensemble.step, longest)
+    return replace(ensemble, method=method, rearm=rearm, longest=longest, step=step)
 
 
 def precise(

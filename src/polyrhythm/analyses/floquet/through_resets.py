@@ -40,8 +40,8 @@ def floquet(
 ) -> xr.Dataset:
     """As `compute.floquet`."""
     ordered = Grid({name: np.unique(values) for name, values in grid.axes.items()}, grid.defaults)
-    spread = _Spread(Flow(with_hidden_angles(circuit.network)), ordered)
-    spread.run(first_orbits, integration)
+    spread = _Spread(Flow(with_hidden_angles(circuit.network)), ordered, integration)
+    spread.run(first_orbits)
     entries, simulated = entries_of(first_orbits), {first.rhythm for first in first_orbits}
 
     def result(entry: Entry, index: Index) -> Result:
@@ -61,20 +61,21 @@ def floquet(
 class _Spread:
     """Closes the simulated orbits, and then carries each kind to the points that lack it."""
 
-    def __init__(self, flow: Flow, grid: Grid) -> None:
-        self.flow, self.grid = flow, grid
+    def __init__(self, flow: Flow, grid: Grid, integration: Integration) -> None:
+        self.flow, self.grid, self.integration = flow, grid, integration
         self.uncoupled = np.reshape([falls_apart(flow.system, point) for point in grid.points()], grid.shape)
         self.found: dict[Index, list[tuple[str, FiringOrbit]]] = defaultdict(list)
         self.missed: set[tuple[str, Index]] = set()  # where a simulated orbit could not be closed
         self.failures: set[str] = set()
         self.todo = deque[tuple[str, FiringOrbit, Index]]()  # each orbit with a point to carry it to
 
-    def run(self, first_orbits: Sequence[FirstOrbit], integration: Integration) -> None:
+    def run(self, first_orbits: Sequence[FirstOrbit]) -> None:
         for first in first_orbits:
             index, on_grid = nearest(self.grid, first.point)
             if falls_apart(self.flow.system, first.point):
                 continue
-            orbit = closed(self.flow, as_asked(trajectory_of(self.flow, first), integration), first.period)
+            ensemble = as_asked(trajectory_of(self.flow, first), self.integration)
+            orbit = closed(self.flow, ensemble, first.period)
             if not orbit.is_near(first):
                 self._fail(first.rhythm, first.point, NO_ORBIT)
                 self.missed |= {(first.rhythm, index)} if on_grid else set()
@@ -95,7 +96,8 @@ class _Spread:
                 self._fail(rhythm, point_at(self.grid, index), LOST)
 
     def _carried(self, orbit: FiringOrbit, target: np.ndarray) -> FiringOrbit | None:
-        origin, ensemble = orbit.ensemble.point, moved_to(self.flow.system, orbit.ensemble[None], target)
+        origin = orbit.ensemble.point
+        ensemble = as_asked(moved_to(self.flow.system, orbit.ensemble[None], target), self.integration)
         line = Line(self.flow, ensemble, origin, line_length(origin, target, spans_of(self.grid)))
         if (reached := line.follow(orbit, SETTLED)) is None:
             return None
