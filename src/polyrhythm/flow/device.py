@@ -24,16 +24,14 @@ logger = logging.getLogger(__name__)
 class _OnFirstUse(ModuleType):
     """JAX takes a second to start, and a job whose kernels are all in C never needs it."""
 
-    started = False
-
     def __getattr__(self, name: str) -> Any:
         if name.startswith("__"):
             raise AttributeError(name)
-        module = sys.modules.get(self.__name__) if self.started else import_module(self.__name__)
-        self.started = True
+        module = import_module(self.__name__)
         while _waiting:
             sys.modules["jax"].config.update(*_waiting.popitem())
-        return getattr(module, name)
+        setattr(self, name, getattr(module, name))  # so that the next use does not come here
+        return getattr(self, name)
 
 
 _waiting: dict[str, Any] = {}  # settings for when it starts
@@ -103,10 +101,16 @@ def kernel_folder() -> str | None:
     return jax.config.values[name] if "jax" in sys.modules else _waiting.get(name)
 
 
+@cached
+def _first_device() -> Any:
+    """Every transfer asks for it, and JAX is slow to answer."""
+    return jax.devices()[0]
+
+
 def platform() -> str:
     if "jax" not in sys.modules and os.environ.get("JAX_PLATFORMS") == "cpu":
         return "cpu"
-    device = jax.config.jax_default_device or jax.devices()[0]
+    device = jax.config.jax_default_device or _first_device()
     return "cpu" if getattr(device, "platform", device) == "cpu" else "gpu"
 
 

@@ -177,14 +177,14 @@ def _batch(
     moving, given = device.sent(own, size), device.sent(constant, size)
     spikes, news, ahead = _Spikes(*now.fired.T.shape), np.array([now.going.sum(), 0]), 1
     steps = [(everyone, Steps(np.ones(len(rows), int), now.time, now.state.T))]
-    stepper, look = kernel(system, variant), _look(system)
+    stepper, look = kernel(system, variant), request.stop and _look(system)
     full = buffers[0].shape[2] - method.SPIKES + 1 if request.spikes else 2**62
     length = LOOK_ROUND if request.stop else method.ROUND
     orders = np.array([length, 1 if request.stop or request.steps else UNSEEN, full])
     while True:
         for _ in range(ahead):
             moving, news, buffers[:] = stepper(moving, news, buffers, given, orders)
-            if request.stop:
+            if look:
                 moving, news = look(moving, news, given, buffers[0], flat)
         going, waiting = device.fetched(news)
         ahead = min(2 * ahead, UNSEEN) if request.stop else 1
