@@ -83,3 +83,7 @@ class Noise(NamedTuple):
     sigma: float
     keys: np.ndarray  # (trajectory, 2) uint32; with the elapsed steps they fix every random number
     gaussian: np.ndarray | None = None  # (trajectory,): the strength of Gaussian kicks, for adaptive steps
+
+    def of(self, rows: np.ndarray) -> "Noise":
+        strength = None if self.gaussian is None else self.gaussian[rows]
+        return self._replace(keys=self.keys[rows], gaussian=strength)
