@@ -32,11 +32,12 @@ def ensemble_at(flow, points, state=None):
     return ensemble
 
 
-def on_the_circle(flow, strengths, segments, radius=1.001, accuracy=1e-5):
+def on_the_circle(flow, strengths, segments, radius=1.001, accuracy=1e-5, most_steps=np.inf):
     angles, count = 0.3 + TURN * np.arange(segments) / segments, len(strengths)
     nodes = np.tile(radius * np.column_stack([np.cos(angles), np.sin(angles)]), (count, 1, 1))
     ensemble, free = ensemble_at(flow, np.c_[strengths]), np.tile(np.eye(2), (count, 1, 1))
-    return periodic_orbits(flow, ensemble, free, nodes, np.full((count, segments), 6.3 / segments), accuracy)
+    spans = np.full((count, segments), 6.3 / segments)
+    return periodic_orbits(flow, ensemble, free, nodes, spans, accuracy, most_steps)
 
 
 @given(st.lists(st.floats(-4, 4).filter(lambda a: abs(a) > 0.01), min_size=1, max_size=6))
@@ -84,6 +85,11 @@ def test_multipliers_lie_within_their_errors_of_the_exact_ones(tmp_path):
     assert orbits.radius == pytest.approx(exact, rel=1e-5, abs=1e-6) and exact[-1] > 1e10
     assert (abs(np.linalg.norm(orbits.nodes, axis=2) - 1) <= orbits.error[:, None]).all()
     assert orbits.period == pytest.approx(TURN, rel=1e-9)
+
+
+def test_an_orbit_that_has_used_up_its_steps_is_not_proven(tmp_path):
+    orbits = on_the_circle(flow_of(tmp_path, CIRCLE), [0.1, 0.1], 1, 1.05, most_steps=np.array([1, np.inf]))
+    assert list(orbits.stable) == [False, True] and orbits.steps[0] < orbits.steps[1] / 3
 
 
 def test_an_orbit_does_not_depend_on_those_that_are_closed_with_it(tmp_path):

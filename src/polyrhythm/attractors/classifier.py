@@ -29,6 +29,7 @@ RETRY = 2  # times its age: when a pattern that led to no orbit may be tried aga
 ACCURACY = 2e-3  # of the largest multiplier
 PRECISE_STEPS = 4  # times those of a sweep
 ALONE = 3  # times its steps: what a precise run is charged, since it may have a vector to itself
+SHARE_OF_WORK = 1 / 2  # of that left at its point, for closing one orbit. On a torus, any work is in vain
 HELD = 2**22  # numbers in the recorded steps at a time
 
 
@@ -50,7 +51,7 @@ class Followed(NamedTuple):
     paths: Paths
     returns: np.ndarray  # the whole state came near itself
     stable: np.ndarray  # on an orbit that is proven to be stable
-    approaches: np.ndarray  # it came ever nearer or back exactly, or an orbit closed that may attract
+    approaches: np.ndarray  # it came ever nearer or back exactly, or there may be an orbit that attracts
 
 
 class Classifier:
@@ -128,13 +129,14 @@ class Classifier:
             paths = recorded(flow, ensemble, duration[rows])
             back = shortest_returns(flow, ensemble, paths)
             period = np.where(near := back.missed <= within[rows], back.period, np.nan)
-            begin = back.time - period
-            orbits = orbits_along(flow, ensemble, launcher.free[own], paths, begin, period, ACCURACY)
+            begin, free = back.time - period, launcher.free[own]
+            most = SHARE_OF_WORK * self.work.left[own] / self.work.step_seconds(ensemble.method)
+            orbits = orbits_along(flow, ensemble, free, paths, begin, period, ACCURACY, most_steps=most)
             self.work.charge(own, ensemble.method, ALONE * np.diff(paths.edges) + orbits.steps)
             self.neutral[own[orbits.neutral]] = True
             if (stable := orbits.stable).any():
                 self.catalogue.add(profiles_of(launcher, own[stable], ensemble[stable], orbits[stable]))
-            approaches = orbits.neutral | (back.missed < EXACT) | (near & back.drifts)
+            approaches = orbits.neutral | (orbits.steps > most) | (back.missed < EXACT) | (near & back.drifts)
             yield Followed(rows, ensemble, paths, np.isfinite(back.period), stable, approaches)
 
     def _tried(

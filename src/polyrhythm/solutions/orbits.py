@@ -95,6 +95,7 @@ def orbits_along(
     period: np.ndarray,
     accuracy: float = np.inf,
     segments: int = 1,
+    most_steps: np.ndarray | float = np.inf,
 ) -> PeriodicOrbit:
     """The orbits that these paths of the ensemble nearly follow, for about a `period` from the time `begin`.
 
@@ -102,7 +103,8 @@ def orbits_along(
     """
     times = between_events(paths, begin, begin + period, segments)
     spans = np.diff(times, append=times[:, :1] + period[:, None])
-    return periodic_orbits(flow, ensemble, free, states_at(flow, ensemble, paths, times), spans, accuracy)
+    nodes = states_at(flow, ensemble, paths, times)
+    return periodic_orbits(flow, ensemble, free, nodes, spans, accuracy, most_steps)
 
 
 def periodic_orbits(
@@ -112,11 +114,13 @@ def periodic_orbits(
     nodes: np.ndarray,
     spans: np.ndarray,
     accuracy: float = np.inf,
+    most_steps: np.ndarray | float = np.inf,
 ) -> PeriodicOrbit:
     """The orbit near each guess, at the parameters and with the adaptive method of the ensemble's trajectory.
 
     `free` holds each one's projector onto the directions that nothing conserves. Precision is raised until an
     orbit is known to be stable or unstable, and its radius to this `accuracy`, relative to it or to 1.
+    One that has taken `most_steps` is left as it is, with its errors.
     """
     count, segments, size = nodes.shape
     unknown = np.full(count, np.nan)
@@ -129,7 +133,7 @@ def periodic_orbits(
         corner=np.zeros(count, bool),
         steps=np.zeros(count, int),
     )
-    shooting = Shooting(flow, ensemble, free, np.zeros(count, int))
+    shooting = Shooting(flow, ensemble, free, np.zeros(count, int), most_steps)
     live = np.flatnonzero(np.isfinite(nodes.sum(axis=(1, 2)) + spans.sum(axis=1)))
     for level in LEVELS:
         again = np.zeros(count, bool)
@@ -137,7 +141,7 @@ def periodic_orbits(
             orbits[live[part]], again[live[part]] = _at_level(shooting, live[part], orbits[live[part]], level)
         decided = orbits.converged & (abs(orbits.radius - 1) > orbits.radius_error)
         precise = orbits.radius_error <= accuracy * np.maximum(1, orbits.radius)
-        live = np.flatnonzero(again & (orbits.corner | ~(decided & precise)))
+        live = np.flatnonzero(again & (orbits.corner | ~(decided & precise)) & ~shooting.exhausted)
     if len(rows := np.flatnonzero(orbits.corner & orbits.converged & (orbits.radius < 1 + CORNER_ERROR))):
         orbits.radius[rows] = growth(shooting, rows, orbits.state[rows], orbits.period[rows])
         orbits.radius_error[rows] = CORNER_ERROR
@@ -189,7 +193,9 @@ def _best_shot(shooting: Shooting, rows: np.ndarray, guess: PeriodicOrbit, level
             last[live] = shooting.shot(rows[live], nodes, spans, *level)
             closer = live[abs(last.gaps[live]).max(axis=(1, 2)) < abs(best.gaps[live]).max(axis=(1, 2))]
             best[closer] = last[closer]
-        return shooting.residual(rows[live], last.gaps[live]), last[live].jacobian()
+        residual = shooting.residual(rows[live], last.gaps[live])
+        residual[shooting.exhausted[rows[live]]] = np.nan  # at which Newton's method gives up
+        return residual, last[live].jacobian()
 
     start = np.zeros((len(rows), guess.nodes[0].size + 1))
     converged = newton(linearised, start, level.nudge, LONGEST_STEP, ITERATIONS, SETBACKS).error < level.nudge

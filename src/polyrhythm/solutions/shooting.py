@@ -54,6 +54,11 @@ class Shooting:
     ensemble: Ensemble  # a trajectory for each orbit; its state does not matter
     free: np.ndarray  # (orbit, variable, variable): the projector onto the directions that nothing conserves
     steps: np.ndarray
+    most_steps: np.ndarray | float = np.inf
+
+    @property
+    def exhausted(self) -> np.ndarray:
+        return self.steps > self.most_steps
 
     def moved(
         self, rows: np.ndarray, nodes: np.ndarray, spans: np.ndarray, unknowns: np.ndarray
