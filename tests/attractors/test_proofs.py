@@ -25,6 +25,14 @@ def test_very_weak_coupling_gives_antiphase_alone_or_nothing():
     assert point["fraction"] == 1
 
 
+@pytest.mark.parametrize("detuning", [0.05, 0.058, 0.085])
+def test_a_slip_at_a_rational_rate_closes_neutral_orbits_and_none_is_an_attractor(tmp_path, detuning):
+    """The cells slip at the rate sqrt(detuning^2 - 0.04^2), which here is 0.03, 0.042 and 0.075."""
+    text = f"a'=1+0.02*sin(b-a)\nb'=1+{detuning}+0.02*sin(a-b)\nx'=sin(a)-x\ny'=sin(b)-y\n"
+    found = run("basins", load_circuit(written(tmp_path, text, "slip.ode"), ["x", "y"], 0), grid=4)
+    assert set(found["name"].values.ravel()) <= {"slipping", "unresolved"}
+
+
 def test_a_spiral_into_a_rest_is_no_rhythm():
     circuit = load_circuit(CASES / "fading_pair.ode", ["x1", "x2"])
     found = run("basins", circuit, {"mu": [-5e-3, -5e-4, -5e-5, 5e-4]}, grid=4)

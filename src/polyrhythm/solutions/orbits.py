@@ -6,9 +6,9 @@ At each of a few LEVELS of precision, as long as an orbit needs a finer one:
 2. The best shot is run again, a hundred times as precisely. The correction that this asks for is applied, and
    its size is the orbit's `error`. It is large where a multiplier is near 1, as under very weak coupling.
 3. The multipliers are taken from central differences, and again from forward and from backward ones. How far
-   the leading one moves is its error: the noise of the differences, and its change over the nudge. That grows
-   in proportion if the orbit's error is larger than the nudge. A derivative must carry the flow's direction
-   along, and the share by which it does not is added.
+   the leading one moves shows the noise of the differences, and how it changes over the orbit's own error.
+   Its error is the sum of these, of the share by which a derivative fails to carry the flow's direction
+   along, and of what one step's tolerance and the rounding of all steps can do to a difference.
 """
 
 from dataclasses import dataclass
@@ -169,11 +169,12 @@ def _at_level(
         values = multipliers(sides, shot.first_rates)
         radius, ahead, behind = abs(values).max(axis=2, initial=0)
         noise = np.fmin(abs(ahead - radius) + abs(behind - radius), abs(radius - guess.radius))
-        curvature = abs(ahead - behind) * np.maximum(error / level.nudge - 1, 0)
+        curvature = abs(ahead - behind) * error / level.nudge
         size = abs(shot.derivatives).max(axis=(2, 3), initial=1)
-        missed = (shot.derivatives @ shot.first_rates[..., None])[..., 0] - shot.last_rates
+        carried = (shot.derivatives @ shot.first_rates[..., None])[..., 0]
+        missed = carried - np.roll(shot.first_rates, -1, axis=1)
         defect = (abs(missed).max(axis=2) / abs(shot.last_rates).max(axis=2) / size).sum(axis=1)
-        floor = radius * level.tolerance / level.nudge
+        floor = radius * (level.tolerance + shot.rounding.sum(axis=1)) / level.nudge
         radius_error = noise + curvature + np.maximum(radius, 1) * defect + floor
         kink = abs(shot.asymmetry).max(axis=(2, 3)) / size
     swing = shooting.swing(rows, nodes, np.where(closes[:, None], spans, 0), level.tolerance)
@@ -227,7 +228,7 @@ def orbits_through(
 
 
 def leading_directions(flow: Flow, ensemble: Ensemble, free: np.ndarray, orbits: PeriodicOrbit) -> np.ndarray:
-    """At each orbit's state, the real part of the direction across the flow with the largest multiplier."""
+    """At each orbit's state, the direction across the flow with the largest multiplier, one scale long."""
     rows = np.arange(len(orbits))
     shot = Shooting(flow, ensemble, free, 0 * rows).shot(rows, orbits.nodes, orbits.spans, *LEVELS[1])
     along = shot.first_rates[:, 0] / np.linalg.norm(shot.first_rates[:, :1], axis=2)

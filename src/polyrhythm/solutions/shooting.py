@@ -33,6 +33,7 @@ class Shot(Table):
     asymmetry: np.ndarray  # of the differences; see Linearisation
     first_rates: np.ndarray
     last_rates: np.ndarray
+    rounding: np.ndarray  # of the end: that of the state and of the time, added up at random over the steps
 
     def jacobian(self) -> np.ndarray:
         """Of `residual` in the unknowns."""
@@ -79,7 +80,11 @@ class Shooting:
             rates = self.flow.rates(np.stack([nodes, ends]), self.ensemble.point[rows, None])
             first, last = rates / self.ensemble.scale[rows, None] @ free
         derivatives, asymmetry = linear.derivative.reshape(blocks), linear.asymmetry.reshape(blocks)
-        return Shot(nodes, spans, self._gaps(rows, nodes, ends), derivatives, asymmetry, first, last)
+        size = 1 + (abs(nodes) / self.ensemble.scale[rows, None] + spans[..., None] * abs(last)).max(axis=2)
+        rounding = np.spacing(size) * np.sqrt(linear.steps.reshape(spans.shape) / (2 * nodes.shape[2] + 1))
+        return Shot(
+            nodes, spans, self._gaps(rows, nodes, ends), derivatives, asymmetry, first, last, rounding
+        )
 
     def gaps(self, rows: np.ndarray, nodes: np.ndarray, spans: np.ndarray, tolerance: float) -> np.ndarray:
         """Those of a shot, without its derivatives."""
