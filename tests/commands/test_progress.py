@@ -21,7 +21,6 @@ ESCAPES = "\x1b]0;title\x07\x1b[2J\x9b\u202e\r"
 def progress(tmp_path, monkeypatch, capfd):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("polyrhythm.study.listener.Listener.warn", lambda *_: None)  # which goes to the log
-    monkeypatch.setattr("polyrhythm.study.jobs.hand_over", lambda argv: None)
     monkeypatch.setattr(logging.getLogger("polyrhythm"), "handlers", [])
     interrupt = SimpleNamespace(signal=0, catch=lambda number: None)
     return Progress(Terminal(sys.__stderr__), "run.log", interrupt, 0)

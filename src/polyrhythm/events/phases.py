@@ -39,7 +39,8 @@ def phase_at(onsets: np.ndarray, times: np.ndarray) -> np.ndarray:
         np.take_along_axis(onsets, k.clip(max=onsets.shape[-1] - 1), -1) for k in (before, before + 1)
     )
     inside = (begin <= times) & (times <= end) & (begin < end)
-    return phase_in_cycle(before, times - begin, np.where(inside, end - begin, np.nan))
+    phase = phase_in_cycle(before, times - begin, np.where(inside, end - begin, np.nan))
+    return np.where(times == begin, before, phase)  # even at a cell's only onset
 
 
 def lags_at(onsets: np.ndarray, times: np.ndarray) -> np.ndarray:

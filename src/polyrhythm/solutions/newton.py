@@ -18,15 +18,15 @@ def newton(
     linearised: Linearised,
     guess: np.ndarray,
     tolerance: float,
-    longest: float,
+    longest: np.ndarray | float,
     iterations: int,
     setbacks: int | None = None,
     reach: float = np.inf,
 ) -> Roots:
     """The root that each guess leads to. Unknowns should be of order one; lengths are their largest entries.
 
-    A step is cut to the `longest`, and one below the `tolerance` is the last. A guess is given up if it
-    strays beyond its `reach`, or after so many `setbacks`: steps that are longer than the one before.
+    A step is cut to the `longest`, which may differ by unknown. One below the `tolerance` is the last. A
+    guess is given up beyond its `reach`, or after so many `setbacks`: steps longer than the one before.
     """
     value, error, grown = guess.astype(float), np.full(len(guess), np.inf), np.zeros(len(guess), int)
     live = np.flatnonzero(np.isfinite(guess).all(axis=1))
@@ -37,7 +37,7 @@ def newton(
             residual, jacobian = linearised(live, value[live])
             step = solve(jacobian, residual)
             length = _length(step)
-            value[live] -= step * (longest / np.maximum(length, longest))[:, None]
+            value[live] -= step / np.maximum(_length(step / longest), 1)[:, None]
         grown[live] += length > error[live]
         error[live] = length
         live = live[(length >= tolerance) & (grown[live] < (setbacks or iterations))]

@@ -82,6 +82,7 @@ def _folds(
         values = residual((scaled + nudges) * scale[owner[rows], 0], owner[rows])
         return values[0], np.moveaxis(values[1 : n + 2] - values[n + 2 :], 0, -1) / (2 * NUDGE)
 
-    roots = newton(linearised, (unknown / scale).reshape(-1, n + 1), TOLERANCE, LONGEST_STEP, ITERATIONS)
+    longest = np.append(np.full(n, LONGEST_STEP), np.inf)  # the fold may lie at many times the parameter
+    roots = newton(linearised, (unknown / scale).reshape(-1, n + 1), TOLERANCE, longest, ITERATIONS)
     found = roots.value.reshape(unknown.shape) * scale
     return found[..., n], found[..., :n]

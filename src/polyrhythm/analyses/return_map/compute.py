@@ -97,9 +97,7 @@ def _geometry(launcher: Launcher, point: int, settings: ReturnMapSettings) -> xr
     saddles = fixed[kinds == "saddle"]
     owner = np.full(len(saddles), point)
     ensemble = launcher.precise(owner, saddles.state, 0)
-    direction = leading_directions(launcher.flow, ensemble, launcher.free[owner], saddles)
-    swing = launcher.at.high[point] - launcher.at.low[point]
-    direction *= OFFSET / abs(direction / swing).max(axis=1, keepdims=True)
+    direction = OFFSET * leading_directions(launcher.flow, ensemble, launcher.free[owner], saddles)
     outgoing = along(np.concatenate([saddles.state + direction, saddles.state - direction]), LENGTH)
     separatrices = np.concatenate([outgoing, _incoming(launcher, point, saddles)])
     saddle = np.tile(np.flatnonzero(kinds == "saddle"), 4)
