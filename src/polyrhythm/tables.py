@@ -16,9 +16,13 @@ class Table:
         return len(next(iter(vars(self).values())))
 
     def __getitem__(self, index: Any) -> Self:
-        if isinstance(index, np.ndarray) and index.dtype == bool and index.ndim == 1:
-            index = np.flatnonzero(index)  # once, and not for each column
+        if isinstance(index, np.ndarray) and index.ndim == 1:
+            return self.take(np.flatnonzero(index) if index.dtype == bool else index, 0)
         return type(self)(*(column[index] for column in vars(self).values()))
+
+    def take(self, rows: np.ndarray, axis: int) -> Self:
+        """For narrow columns, four times as fast as indexing."""
+        return type(self)(*(column.take(rows, axis) for column in vars(self).values()))
 
     def __setitem__(self, index: Any, rows: Self) -> None:
         for name, column in vars(self).items():
@@ -31,6 +35,16 @@ class Table:
         return cls(
             *(own[0].joined(own) if isinstance(own[0], Table) else np.concatenate(own) for own in columns)
         )
+
+
+def extended(old: np.ndarray, new: np.ndarray) -> np.ndarray:
+    """These rows after those, in room that doubles. `old` must be empty, or the latest result of this."""
+    room, count = old.base if len(old) else None, len(old) + len(new)
+    if room is None or len(room) < count:
+        room = np.empty((2 * count, *new.shape[1:]), np.result_type(old, new))
+        room[: len(old)] = old
+    room[len(old) : count] = new
+    return room[:count]
 
 
 def packed(values: np.ndarray, kept: np.ndarray) -> np.ndarray:

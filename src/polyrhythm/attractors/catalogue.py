@@ -12,7 +12,7 @@ from polyrhythm.flow.space import difference
 from polyrhythm.flow.trapping import Stop, TrappingRegions
 from polyrhythm.solutions.equilibria import SAME
 from polyrhythm.survey.launch import Launcher
-from polyrhythm.tables import Table, best_of_each, by_owner, listed_by_owner, packed, ranks
+from polyrhythm.tables import Table, best_of_each, by_owner, extended, listed_by_owner, packed, ranks
 
 MOST_IMAGES = 24  # of one attractor; a large group has more than any starts would reach
 TURNS = 8  # of an orbit are held against the known ones, whose periods may be several times as long
@@ -129,7 +129,7 @@ class Catalogue:
         new = new._replace(
             first_spike=new.first_spike + len(old.spike), first_box=new.first_box + len(old.centre)
         )
-        self._regions = TrappingRegions(*map(np.concatenate, zip(old, new, strict=True)))
+        self._regions = TrappingRegions(*map(extended, old, new))
         self._attractor = np.append(self._attractor, indices)
         self._lists = listed_by_owner(self.owner[self._attractor], len(self.launcher.at))
         return indices

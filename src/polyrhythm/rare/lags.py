@@ -23,10 +23,6 @@ class Lags(Table):
     lag: np.ndarray  # unwrapped, and so the origin from which slips count
     swing: np.ndarray  # half its range
 
-    def take(self, rows: np.ndarray) -> "Lags":
-        """As indexing, but several times as fast."""
-        return Lags(*(column.take(rows, axis=0) for column in vars(self).values()))
-
     def of(self, onsets: np.ndarray, since_onset: np.ndarray) -> np.ndarray:
         """The unwrapped lags of copies (..., cell), each timed by its own row of this table."""
         phase = phase_in_cycle(onsets, np.minimum(since_onset, self.interval), self.interval)

@@ -107,7 +107,7 @@ class Sources:
         found = [self.landscapes[p].attractor_at(own) for p, own in zip(points, places, strict=True)]
         reached = np.concatenate(found)
         # Cells that linger near one state may do so at any lag, so the lags must fit too.
-        slips, fits = self.every_lag.take(self.first[point] + np.maximum(reached, 0)).slips(copies)
+        slips, fits = self.every_lag[self.first[point] + np.maximum(reached, 0)].slips(copies)
         return np.where(fits, reached, -1), slips
 
     def settled(

@@ -144,12 +144,11 @@ class Launcher:
         return shift
 
     @cached_property
-    def _cycle_tables(self) -> tuple[np.ndarray, np.ndarray]:
-        """The cells' cycles with a row for each point and phase, and the change from each row to the next."""
-        orbit, width = self.at.orbit, len(self.system.y)
-        return orbit.reshape(-1, width), difference(self.system, np.roll(orbit, -1, axis=1), orbit).reshape(
-            -1, width
-        )
+    def _cycle_tables(self) -> list[np.ndarray]:
+        """For each part, its cycles with a row for each point and phase, and the change to the next row."""
+        orbit, firsts = self.at.orbit, self.circuit.firsts
+        both = np.stack([orbit, difference(self.system, np.roll(orbit, -1, axis=1), orbit)])
+        return [own.reshape(2, -1, own.shape[3]).copy() for own in np.split(both, firsts[1:], axis=3)[:-1]]
 
     def states(self, owner: np.ndarray, lags: np.ndarray, spread: np.ndarray | None = None) -> np.ndarray:
         """Cells on their uncoupled cycles, `lags` behind cell 1 at its onset: a lag of L is phase 1 - L.
@@ -165,8 +164,8 @@ class Launcher:
                 phase = -phases * lags[:, part] if part < lags.shape[1] else np.zeros(len(owner))
                 below = np.floor(phase + 1e-9)
                 rows = owner * phases + below.astype(int) % phases
-                begin, change = (table.take(rows, axis=0)[:, columns] for table in self._cycle_tables)
-                state[:, columns] = begin + (phase - below)[:, None] * change
+                begin, change = self._cycle_tables[part].take(rows, axis=1)
+                state.T[columns] = begin.T + (phase - below) * change.T
         if np.isnan(state).any():
             missing = np.isnan(state).any(axis=1)
             if spread is None:
