@@ -53,6 +53,27 @@ def test_a_conserved_sum_is_left_out_of_the_multiplier():
     assert rhythm["multiplier"] == pytest.approx(0.3757, abs=1e-4)
 
 
+def test_synchrony_through_coinciding_switches_is_proven_though_nudges_shift_its_time(tmp_path):
+    text = """
+        size: 2
+        parameters: {I: 2.493, r: 0.002797}
+        cell:
+          equations: {v: y + 3*v^2 - v^3 - z + I + input, y: 1 - 5*v^2 - y, z: r*(4*(v + 1.6) - z)}
+          start: {v: -1, y: -5, z: 2}
+          onset: {variable: v, threshold: 0}
+        synapses:
+          slow:
+            current: 0.01295*u*(2 - v_post)
+            equations: {u: sigmoid((v_pre + 0.2409)/0.09045)*(1 - u)/0.8749 - u/8.196}
+          instant:
+            current: 0.2545*s*(2 - v_post)
+            equations: {s: heav(v_pre)*(1 - s)/0.01528 - heav(-v_pre)*s/2.332}
+    """
+    found = run("basins", written(tmp_path, text), grid=3).squeeze()
+    assert found["status"] == "ok" and found["name"] == "synchrony"
+    assert found["multiplier"] == pytest.approx(0.64, abs=0.02)  # the limit of ever smaller differences
+
+
 def test_a_gain_of_infinite_slope_has_its_orbit():
     found = run("cell", load_circuit(CASES / "square_root_gain.ode", ["e"], "auto"), {"slow": [5, 6, 9]})
     assert (found["status"] == "ok").all()

@@ -30,14 +30,16 @@ def growth(shooting: Shooting, rows: np.ndarray, state: np.ndarray, period: np.n
         shooting.steps[rows[live]] += own.elapsed.reshape(len(live), -1).sum(axis=1)
         gaps = difference(flow.system, ends[:, 1:], ends[:, :1]) / scale[live] @ free[live]
         along = gaps[:, -1:] / np.linalg.norm(gaps[:, -1:], axis=2, keepdims=True)
-        size = abs(gaps - gaps @ along.swapaxes(1, 2) * along).max(axis=(1, 2))
+        lead = gaps @ along.swapaxes(1, 2) * along
+        size = abs(gaps - lead).max(axis=(1, 2))
+        ends[:, 1:] -= lead * scale[live]  # a lead in time never shrinks, and part of it would pass for a gap
         ends[:, -1], sizes[live, turn - 1] = ends[:, 0], size
         states[live] = ends
         if quarter := turn // 4:
             late, early = (sizes[live, turn - k * quarter :][:, :quarter].max(axis=1) for k in (1, 3))
             with np.errstate(all="ignore"):
                 trend = (late / early) ** (0.5 / quarter)
-            factor[live] = np.where(size <= SHRUNK, (size / NUDGE) ** (1 / turn), trend)
+            factor[live] = np.where(size <= SHRUNK, np.fmin((size / NUDGE) ** (1 / turn), trend), trend)
             factor[live[size >= GROWN]] = (GROWN / NUDGE) ** (1 / turn)
             if not len(live := live[(size > SHRUNK) & (size < GROWN)]):
                 break
