@@ -49,7 +49,7 @@ def _against_scalar_c(ours: Run, some: Sample, target: int) -> np.ndarray:
 def sweep() -> None:
     """The standard sweep as a whole Snakemake run. Scalar C runs a sample for 100 cycles, and is scaled."""
     some = Sample(plane(), whole_sweep(), SAMPLED * CORES)
-    theirs = _against_scalar_c(whole_sweep(), some, target=90)
+    theirs = _against_scalar_c(whole_sweep(), some, target=100)
     print(f"  lag error: ours {some.error(some.lags):.1e}, scalar C {some.error(theirs):.1e}")
 
 
@@ -57,7 +57,7 @@ def large_plane() -> None:
     """The same for a plane of the paper, 41 x 34 points, and its accuracy."""
     grid = plane(41, 34, weakest=0.001)
     ours = workflow(grid, "basins", grid=40)
-    _against_scalar_c(ours, Sample(grid, ours, SAMPLED * CORES), target=200)
+    _against_scalar_c(ours, Sample(grid, ours, SAMPLED * CORES), target=300)
     accuracy.check(grid, ours.dataset, whole_points=4)
 
 

@@ -63,7 +63,7 @@ def _lag_error(
     return float(np.median(errors))
 
 
-def _engine(system: System, ensemble: Ensemble, noise: Noise | None = None) -> None:
+def _ours(system: System, ensemble: Ensemble, noise: Noise | None = None) -> None:
     moved = ensemble[np.arange(len(ensemble))]
     Flow(system).run(moved, (STEPS - 0.5) * ensemble.step, noise)
     assert (moved.elapsed == STEPS).all()
@@ -81,8 +81,8 @@ def step() -> None:
             raise RuntimeError(f"The lags of vector.c are {error:.1e} from those of scalar.c.")
     noise = noise_for(CIRCUIT, ensemble.point, 1, 0.01, seed=1)
     seconds = fastest(
-        partial(_engine, CIRCUIT.network, ensemble),
-        partial(_engine, CIRCUIT.network, ensemble, noise),
+        partial(_ours, CIRCUIT.network, ensemble),
+        partial(_ours, CIRCUIT.network, ensemble, noise),
         *(partial(run, ensemble, STEPS) for run in baselines.values()),
     )
     ours, noisy, *vector = np.array(seconds) / (STEPS * len(ensemble)) * 1e9
@@ -120,7 +120,7 @@ def links() -> None:
     for cells, reach in shapes:
         launcher = _ring(cells, reach)
         states = launcher.states(owner, np.random.default_rng(1).random((len(owner), cells)))
-        runs.append(partial(_engine, launcher.system, launcher.ensemble(owner, states)))
+        runs.append(partial(_ours, launcher.system, launcher.ensemble(owner, states)))
     each = np.array(fastest(*runs)) / (STEPS * len(owner)) * 1e9
     for (cells, reach), cost in zip(shapes, each, strict=True):
         count = cells * min(2 * reach, cells - 1)

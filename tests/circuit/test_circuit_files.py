@@ -86,7 +86,7 @@ def ring(size):
 
 
 def assert_rates(system, expected):
-    """`expected(y, *p)` at random states and parameters, by NumPy and by the engine's compiled fast path."""
+    """`expected(y, *p)` at random states and parameters, by NumPy and by the compiled kernels."""
     random = np.random.default_rng(1)
     states = random.uniform(-2, 2, (40, len(system.variables)))
     points = random.uniform(0.1, 1, (40, len(system.parameters)))

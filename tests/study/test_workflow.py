@@ -94,7 +94,7 @@ def test_the_style_sheet_reruns_no_sweep_and_a_setting_only_its_own(built):
     assert all("/diffusion" in file for file in files if file.endswith(".nc"))
 
 
-def test_changing_the_engine_reruns_the_sweeps(built):
+def test_changing_the_flow_reruns_the_sweeps(built):
     assert set(SWEEPS) <= planned(built, "flow/flow.py")
 
 
